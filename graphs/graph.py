@@ -1,0 +1,229 @@
+"""Builds in Python whatever a model file can say."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from .block import Block
+from .check import check
+from .description import Description, Entry, check_name, parse_wire
+from .errors import ModelError, Place, calling_place
+from .library import block_type
+from .safe_write import write_text
+from .step import Step
+from .values import Setting, plain
+from .writer import to_yaml
+
+
+@dataclass(frozen=True)
+class End:
+    """One end of a wire: a block, `block.port` or `block["port"]`, or an element `block.x[0]`."""
+
+    _text: str
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __getattr__(self, port: str) -> End:
+        if port.startswith("_"):
+            raise AttributeError(port)
+        return self[port.rstrip("_")]
+
+    def __getitem__(self, key: str | int | slice | tuple[int | slice, ...]) -> End:
+        if isinstance(key, str):
+            return End(f"{self}.{key}")
+        return End(f"{self}[{', '.join(map(_index, key if isinstance(key, tuple) else (key,)))}]")
+
+    __iter__ = None
+
+
+def _index(part: int | slice) -> str:
+    if not isinstance(part, slice):
+        return str(part)
+    bounds = [part.start, part.stop] + ([] if part.step is None else [part.step])
+    return ":".join("" if bound is None else str(bound) for bound in bounds)
+
+
+def _settings(values: Mapping[str, Any], place: Place) -> dict[str, Setting]:
+    return {
+        key: Setting(str(value) if isinstance(value, End) else plain(value), place)
+        for key, value in values.items()
+    }
+
+
+class Graph:
+    """A model. With `inputs` and `outputs` it is a subgraph, which another graph can `add`.
+
+    >>> graph = Graph("tone", period="0.1 s", duration="1 min", params={"gain": 2})
+    >>> tone = graph.add("tone", Sine(frequency="1 Hz", unit="V"))
+    >>> amplifier = graph.add("amplifier", Gain(k="${gain}"))
+    >>> graph.wire(tone, amplifier)
+    >>> graph.record(volts=amplifier)
+    """
+
+    def __init__(
+        self,
+        name: str = "model",
+        *,
+        doc: str = "",
+        period: str | float | Fraction | None = None,
+        duration: str | float | Fraction | None = None,
+        seed: int | str | None = None,
+        params: Mapping[str, Any] | None = None,
+        inputs: Sequence[str] = (),
+        outputs: Sequence[str] = (),
+    ) -> None:
+        place = calling_place()
+        for word in (name, *inputs, *outputs):
+            check_name(word, place)
+        self._model = Description(name, place, doc, params=_settings(params or {}, place))
+        self._model.inputs = dict.fromkeys(inputs, place)
+        self._model.outputs = dict.fromkeys(outputs, place)
+        self._set_timing(period=period, duration=duration, seed=seed)
+
+    @classmethod
+    def _of(cls, model: Description) -> Graph:
+        graph = cls.__new__(cls)
+        graph._model = model
+        return graph
+
+    def _set_timing(self, **values: Any) -> None:
+        given = {key: value for key, value in values.items() if value is not None}
+        self._model.timing.update(_settings(given, calling_place()))
+
+    @property
+    def name(self) -> str:
+        return self._model.name
+
+    @property
+    def doc(self) -> str:
+        return self._model.doc
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        """The params as written. `extend` changes them."""
+        return MappingProxyType({key: s.value for key, s in self._model.params.items()})
+
+    @property
+    def blocks(self) -> Mapping[str, str]:
+        """The type name of each block and subgraph."""
+        return MappingProxyType(
+            {
+                name: e.kind.name if isinstance(e.kind, Description) else e.kind.type_name
+                for name, e in self._model.blocks.items()
+            }
+        )
+
+    def add(self, name: str, block: Block | Graph | str, /, **settings: Any) -> End:
+        """Add a block, a subgraph as it now stands, or a type by name, with further settings."""
+        place = calling_place()
+        check_name(name, place)
+        if name in self._model.blocks:
+            first = self._model.blocks[name].place
+            raise ModelError(
+                f"there is a block '{name}' already, at {first}", "Rename one.", place=place
+            )
+        kind: Any
+        if isinstance(block, Graph):
+            kind = block._model.copy()
+        elif isinstance(block, Block):
+            kind, settings = type(block), block._settings | settings
+        elif isinstance(block, str):
+            kind = block_type(block, place)
+        else:
+            raise ModelError(
+                f"block '{name}': {block!r} is not a block, a Graph or a type name",
+                "Make one from its class, like Gain(k=2).",
+                place=place,
+            )
+        self._model.blocks[name] = Entry(kind, _entry_settings(kind, settings, place), place)
+        return End(name)
+
+    def update(self, name: str, /, **settings: Any) -> None:
+        """Change some settings of a block."""
+        entry = self._model.entry(name)
+        changed = _entry_settings(entry.kind, settings, calling_place())
+        self._model.blocks[name] = replace(entry, settings=entry.settings | changed)
+
+    def remove(self, name: str) -> None:
+        """Drop a block, with its wires and what records it."""
+        self._model.remove_block(name)
+
+    def wire(self, *ends: End | str) -> None:
+        """Feed each end into the next: `wire(a, b.port, c)` or `wire("a -> b.port -> c")`."""
+        self._model.wires.append(parse_wire(" -> ".join(map(str, ends)), calling_place()))
+
+    def unwire(self, *ends: End | str) -> None:
+        """Cut a wire, named as it was made."""
+        self._model.cut_wire(parse_wire(" -> ".join(map(str, ends)), calling_place()))
+
+    def record(self, /, **signals: End | str | None) -> None:
+        """Record signals under the keywords' names. None stops recording one."""
+        self._model.record.update(_settings(signals, calling_place()))
+        self._model.record = {k: s for k, s in self._model.record.items() if s.value is not None}
+
+    def estimate(
+        self,
+        name: str,
+        value: End | str,
+        *,
+        sigma: End | str | float | None = None,
+        variance: End | str | float | None = None,
+        truth: End | str | float | None = None,
+        unit: str | None = None,
+    ) -> None:
+        """Name the last value of a signal as an estimate."""
+        place = calling_place()
+        parts = {"value": value, "sigma": sigma, "variance": variance, "truth": truth, "unit": unit}
+        given = {key: part for key, part in parts.items() if part is not None}
+        self._model.estimates[name] = Entry(None, _settings(given, place), place)
+
+    def analyse(self, name: str, step: Step) -> None:
+        """Add a step that works on the recorded signals after the run."""
+        place = calling_place()
+        self._model.analysis[name] = Entry(type(step), _settings(step._settings, place), place)
+
+    def extend(
+        self,
+        name: str | None = None,
+        *,
+        params: Mapping[str, Any] | None = None,
+        period: str | float | Fraction | None = None,
+        duration: str | float | Fraction | None = None,
+        seed: int | str | None = None,
+    ) -> Graph:
+        """A copy with some values changed, which can be changed further."""
+        graph = Graph._of(self._model.copy())
+        if name is not None:
+            check_name(name, calling_place())
+            graph._model.name = name
+        for key, setting in _settings(params or {}, calling_place()).items():
+            graph._model.set_param(key, setting)
+        graph._set_timing(period=period, duration=duration, seed=seed)
+        return graph
+
+    def check(self) -> None:
+        """Raise ModelError with every fault of the model. Nothing is compiled."""
+        check(self._model, to_run=False)
+
+    def to_yaml(self) -> str:
+        """A model file that holds this graph, first, and its subgraphs. Paths are absolute."""
+        return to_yaml(self._model)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, with paths relative to it."""
+        write_text(Path(path), to_yaml(self._model, Path(path).absolute().parent))
+
+    def __repr__(self) -> str:
+        return f"<Graph '{self.name}' of {len(self._model.blocks)} blocks>"
+
+
+def _entry_settings(kind: Any, settings: dict[str, Any], place: Place) -> dict[str, Setting]:
+    is_subgraph = isinstance(kind, Description)
+    return _settings(settings if is_subgraph else kind._plain_settings(settings), place)

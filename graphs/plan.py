@@ -1,0 +1,189 @@
+"""A checked model: flat, typed, set up and ordered. This is all that the runtime sees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from .block import Block
+from .description import Description
+from .errors import Place
+from .ports import CONTROLS, Input, Output, Port, Signal
+from .step import Step
+
+
+class Trigger(NamedTuple):
+    """An Event of one block."""
+
+    node: Node
+    flag: str
+
+
+Timing = Fraction | frozenset[Trigger]
+"""A block or signal runs on a clock of this period, or whenever one of these events fires."""
+
+Index = tuple[int | slice, ...]
+
+
+@dataclass(eq=False)
+class Tap:
+    """An output, or a contiguous part of one, as one reader sees it."""
+
+    node: Node
+    port: str
+    place: Place
+    indices: tuple[Index, ...] = ()
+    label: str = ""  # the indices as written
+    # Known once the types are:
+    start: int = 0
+    signal: Signal = Signal()
+    scale: float = 1.0
+
+    def __str__(self) -> str:
+        return f"{self.node.path}.{self.port}{self.label}"
+
+    @property
+    def timing(self) -> Timing | None:
+        when = getattr(self.node.ports.get(self.port), "when", None)
+        return frozenset([Trigger(self.node, when)]) if when else self.node.timing
+
+
+@dataclass(frozen=True)
+class Field:
+    """The first value of something that a kernel can reach."""
+
+    value: NDArray[Any]
+    variable: bool = False
+    resets: bool = False
+
+
+@dataclass
+class Channel:
+    """A block after its set-up. A block with scalar ports has one for each element."""
+
+    block: Block
+    fields: dict[str, Field]
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    """One block of the flattened graph. Each pass of the checker fills in some more."""
+
+    path: str
+    place: Place
+    cls: Any
+    places: dict[str, Place] = field(default_factory=dict)  # of its settings
+    # Binding:
+    drafts: list[Block] = field(default_factory=list)  # empty if its settings are at fault
+    draft_shape: tuple[int, ...] = ()
+    ports: dict[str, Port] = field(default_factory=dict)
+    knows_ports: bool = False
+    period: Fraction | None = None
+    default_period: Fraction | None = None
+    # Wiring:
+    taps: dict[str, list[Tap]] = field(default_factory=dict)
+    lost_wires: bool = False
+    used: set[str] = field(default_factory=set)
+    # Rates and types, absent where a fault elsewhere hides them:
+    timing: Timing | None = None
+    shape: tuple[int, ...] = ()  # of its channels
+    signals: dict[str, Signal] = field(default_factory=dict)  # of one channel
+    is_typed: bool = False
+    # Set-up:
+    channels: list[Channel] = field(default_factory=list)
+    methods: dict[str, Callable[..., Any]] = field(default_factory=dict)
+
+    @property
+    def subject(self) -> str:
+        return f"block '{self.path}'"
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        return {name: port for name, port in self.ports.items() if isinstance(port, Input)}
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return {name: port for name, port in self.ports.items() if isinstance(port, Output)}
+
+    @property
+    def is_channelwise(self) -> bool:
+        return all(port.shape == () for port in self.ports.values())
+
+    def data_taps(self) -> Iterator[Tap]:
+        return (tap for port, taps in self.taps.items() if port not in CONTROLS for tap in taps)
+
+    def output_signal(self, port: str) -> Signal:
+        """The type of an output, with all channels."""
+        signal = self.signals[port]
+        return Signal(self.shape + signal.shape, signal.unit, signal.dtype)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One thing to do on a tick: call a kernel, apply the controls, or note a reset event."""
+
+    node: Node
+    name: str
+    reads: tuple[str, ...] = ()
+    writes: tuple[str, ...] = ()
+    event: Tap | None = None
+
+    @property
+    def timing(self) -> Timing | None:
+        return self.event.timing if self.event else self.node.timing
+
+
+CONTROL_TASK, LATCH_TASK = "<controls>", "<latch>"
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A signal to record on the ticks of `timing`."""
+
+    tap: Tap
+    timing: Timing
+
+
+@dataclass(frozen=True)
+class EstimateSpec:
+    """Each part is a number, or a probe with the factor to the estimate's unit."""
+
+    unit: str
+    parts: dict[str, float | tuple[Probe, float]]
+
+
+@dataclass
+class Plan:
+    model: Description
+    seed: int
+    duration: Fraction | None
+    nodes: list[Node]
+    tasks: list[Task]
+    records: dict[str, Probe]
+    estimates: dict[str, EstimateSpec]
+    analysis: dict[str, Step]
+    notices: list[str]
+
+    @property
+    def periods(self) -> list[Fraction]:
+        """The clocks, in an order that does not depend on their periods."""
+        timings = (node.timing for node in self.nodes)
+        return list(dict.fromkeys(t for t in timings if isinstance(t, Fraction)))
+
+    def samples(self, period: Fraction) -> int:
+        """How many samples of a clock fall in [0, duration)."""
+        assert self.duration is not None
+        return math.ceil(self.duration / period)
+
+
+def common_step(periods: list[Fraction]) -> Fraction:
+    """The longest time that divides every period."""
+    return Fraction(
+        math.gcd(*(period.numerator for period in periods)),
+        math.lcm(*(period.denominator for period in periods)),
+    )

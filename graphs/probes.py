@@ -1,0 +1,130 @@
+"""Checks what a model records, estimates and analyses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .binding import bound, read_settings
+from .description import Entry, check_name
+from .errors import Faults, ModelError, brief, suggest
+from .inference import locate
+from .params import Param, UnitName
+from .plan import EstimateSpec, Probe, Tap
+from .ports import show_shape
+from .step import Recorded, Step
+from .units import Quantity, Unit
+from .values import to_quantity
+from .wiring import Wiring, looks_like_end
+
+
+class Probes:
+    """Made before the types are inferred, so that blocks know which outputs are read."""
+
+    def __init__(self, wiring: Wiring, faults: Faults) -> None:
+        self.wiring, self.faults = wiring, faults
+        self.model, self.params = wiring.top.model, wiring.top.params
+        self._records: dict[str, Tap | None] = {}
+        self._estimates: dict[str, dict[str, Any]] = {}
+        for name, end in self.model.record.items():
+            with faults.at(end.place, f"record '{name}'"):
+                _check_record_name(name)
+                self._records[name] = wiring.probe(str(self.params.fill(end)), end.place)
+        for name, entry in self.model.estimates.items():
+            with faults.at(entry.place, f"estimate '{name}'"):
+                check_name(name)
+                self._estimates[name] = self._parts(name, entry)
+
+    def _parts(self, name: str, entry: Entry) -> dict[str, Any]:
+        if "value" not in entry.settings:
+            raise ModelError("has no value", "Name its signal, like value: 'filter.x[0]'.")
+        if {"sigma", "variance"} <= entry.settings.keys():
+            raise ModelError("has both sigma and variance", "Give one of them.")
+        parts: dict[str, Any] = {}
+        for key, setting in entry.settings.items():
+            parts[key] = None
+            with self.faults.at(setting.place, f"estimate '{name}'", key):
+                value = self.params.fill(setting)
+                if value is None and key != "value":
+                    del parts[key]
+                elif key == "unit":
+                    parts[key] = UnitName.read(value, Param())
+                elif key == "value" or (isinstance(value, str) and looks_like_end(value)):
+                    parts[key] = self.wiring.probe(str(value), setting.place)
+                elif np.ndim((quantity := to_quantity(value)).magnitude):
+                    raise ModelError(f"{brief(value)} is not one number", "Give one number.")
+                else:
+                    parts[key] = quantity
+        return parts
+
+    def records(self) -> dict[str, Probe]:
+        found = {}
+        for name, tap in self._records.items():
+            if tap and tap.node.is_typed and tap.timing is not None:
+                with self.faults.at(tap.place, f"record '{name}'"):
+                    locate(tap)
+                    found[name] = Probe(tap, tap.timing)
+        return found
+
+    def estimates(self) -> dict[str, EstimateSpec]:
+        found = {}
+        for name, parts in self._estimates.items():
+            taps = [part for part in parts.values() if isinstance(part, Tap)]
+            if None in parts.values() or any(not t.node.is_typed or t.timing is None for t in taps):
+                continue
+            with self.faults.at(self.model.estimates[name].place, f"estimate '{name}'"):
+                found[name] = _estimate(parts)
+        return found
+
+    def analysis(self) -> dict[str, Step]:
+        steps = {}
+        for name, entry in self.model.analysis.items():
+            subject, cls = f"analysis '{name}'", entry.kind
+            if cls is None:
+                continue
+            with self.faults.at(entry.place, subject):
+                check_name(name)
+            values = read_settings(
+                cls, entry.settings, self.params, self.faults, entry.place, subject
+            )
+            if len(values) == len(cls._params):
+                steps[name] = bound(cls, values)
+                for signal in signals_of(steps[name]):
+                    if signal not in self.model.record:
+                        hint = suggest(signal, self.model.record, "recorded signals")
+                        self.faults.add(entry.place, subject, f"'{signal}' is not recorded", hint)
+        return steps
+
+
+def signals_of(step: Step) -> list[str]:
+    """The recorded signals that a step works on."""
+    names = (vars(step)[key] for key, param in step._params.items() if param.kind is Recorded)
+    return [name for name in names if name is not None]
+
+
+def _check_record_name(name: str) -> None:
+    check_name(name)
+    if name == "time":
+        raise ModelError("'time' is the name of the time axis", "Record it under another name.")
+
+
+def _estimate(parts: dict[str, Any]) -> EstimateSpec:
+    value: Tap = parts["value"]
+    assert value.timing is not None
+    unit: Unit | None = parts.get("unit") or locate(value).unit
+    native = locate(value).unit or unit
+    resolved: dict[str, float | tuple[Probe, float]] = {}
+    for key, part in parts.items():
+        power = 2 if key == "variance" else 1
+        target = unit and unit**power
+        if isinstance(part, Quantity):
+            resolved[key] = float(part.to(target))
+        elif isinstance(part, Tap):
+            signal = locate(part)
+            if signal.size > 1:
+                cause = f"'{part}' is {show_shape(signal.shape)}, but an estimate is one number"
+                raise ModelError(cause, f"Pick an element, like '{part}[0]'.", param=key)
+            factor = Quantity(1.0, signal.unit or (native and native**power)).to(target)
+            resolved[key] = (Probe(part, value.timing), factor)
+    return EstimateSpec(str(unit or ""), resolved)

@@ -1,0 +1,222 @@
+"""Evaluates `${...}`: arithmetic on a model's params, with their units."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import limits
+from .errors import ModelError, brief, suggest
+from .syntax import CONSTANTS, parse_expression, subscript
+from .units import ONE, Quantity, Unit, common_unit
+from .values import SWITCH_WORDS, PlacedText, Setting, placed, to_quantity
+
+REFERENCE = re.compile(r"\$\{([^{}]*)\}")
+
+_SAME_UNIT: dict[Any, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mod: operator.mod,
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+    **{name: getattr(np, name) for name in ("abs", "floor", "ceil", "round", "hypot")},
+}
+_UNIT_CANCELS: dict[Any, Callable[..., Any]] = {
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.FloorDiv: operator.floordiv,
+    **{name: getattr(np, name) for name in ("atan2", "sign", "isnan")},
+}
+
+
+class Unset(ModelError):
+    """A param that has no default and was given no value."""
+
+
+class Params:
+    """The params of one model or one use of a subgraph, evaluated when first needed."""
+
+    def __init__(self, settings: Mapping[str, Setting]) -> None:
+        self._settings = settings
+        self._values: dict[str, Any] = {}
+        self._open: list[str] = []
+
+    def get(self, name: str) -> Any:
+        if name in self._values:
+            return self._values[name]
+        if name not in self._settings:
+            raise ModelError(f"unknown param '{name}'", suggest(name, self._settings, "params"))
+        setting = self._settings[name]
+        if name in self._open or len(self._open) > limits.NESTING:
+            chain = " -> ".join([*self._open, name])
+            cause = "depend on each other" if name in self._open else "are nested too deeply"
+            raise ModelError(f"params {cause}: {chain}", "Give one of them a plain value.")
+        self._open.append(name)
+        try:
+            self._values[name] = value = self.fill(setting)
+        except ModelError as error:
+            raise type(error)(
+                replace(f, place=f.place or setting.place, subject=f.subject or f"param '{name}'")
+                for f in error.faults
+            ) from None
+        finally:
+            self._open.pop()
+        return value
+
+    def fill(self, setting: Setting, *, as_formula: bool = False) -> Any:
+        """The setting's value with every `${...}` replaced.
+
+        In a formula, a quantity is written in SI and in brackets, so that it stays one number.
+        """
+        return self._fill(setting.value, setting.place.directory, as_formula)
+
+    def _fill(self, value: Any, directory: Path, as_formula: bool) -> Any:
+        if isinstance(value, list):
+            filled = [self._fill(item, directory, as_formula) for item in value]
+            if _count(filled) > limits.YAML_VALUES:
+                raise ModelError("the list is too long", "Read long data with a file_source.")
+            return filled
+        if isinstance(value, dict):
+            return {key: self._fill(item, directory, as_formula) for key, item in value.items()}
+        if not isinstance(value, str) or isinstance(value, PlacedText):
+            return value
+        if whole := REFERENCE.fullmatch(value.strip()):
+            return self._evaluate(whole[1])
+        if "${" in REFERENCE.sub("", value):
+            raise ModelError(f"{brief(value)} has an unclosed '${{'", 'Write it like "${name}".')
+        if first := REFERENCE.match(value):
+            directory = getattr(self._evaluate(first[1]), "directory", directory)
+        spell = _formula_text if as_formula else _text
+        text = REFERENCE.sub(lambda match: spell(self._evaluate(match[1])), value)
+        if len(text) > max(len(value), limits.EXPRESSION_CHARACTERS):
+            raise ModelError("the text grows too long", "Check the params that it repeats.")
+        return placed(text, directory)
+
+    def _evaluate(self, text: str) -> Any:
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            try:
+                value = self._value(parse_expression(text))
+            except (ArithmeticError, ValueError) as error:
+                raise ModelError(
+                    f"cannot evaluate ${{{text}}}: {error}", "Check the values of its params."
+                ) from None
+        if isinstance(value, Quantity) and not value.unit:
+            return np.asarray(value.magnitude).tolist()
+        return value
+
+    def _value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Name(id=name):
+                known = name in self._settings or name not in CONSTANTS
+                return self.get(name) if known else CONSTANTS[name]
+            case ast.Constant(value=value):
+                return value
+            case ast.Subscript():
+                return self._element(*subscript(node))
+            case (
+                ast.IfExp(test=test, body=yes, orelse=no)
+                | ast.Call(func=ast.Name(id="where"), args=[test, yes, no])
+            ):
+                return self._value(yes if self._is_true(test) else no)
+            case ast.BoolOp(op=op, values=values):
+                return (all if isinstance(op, ast.And) else any)(map(self._is_true, values))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return not self._is_true(operand)
+            case ast.UnaryOp(op=op, operand=operand):
+                sign = Quantity(-1.0 if isinstance(op, ast.USub) else 1.0)
+                return _apply(ast.Mult, sign, self._number(operand))
+            case ast.Compare(left=left, ops=ops, comparators=rest):
+                sides = [self._number(side) for side in (left, *rest)]
+                pairs = zip(ops, sides, sides[1:], strict=False)
+                return all(_apply(type(op), a, b).magnitude for op, a, b in pairs)
+            case ast.BinOp(left=left, op=op, right=right):
+                return _apply(type(op), self._number(left), self._number(right))
+        assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
+        return _apply(node.func.id, *map(self._number, node.args))
+
+    def _element(self, name: str, indices: tuple[int, ...]) -> Any:
+        value = self.get(name)
+        for index in indices:
+            items = value.magnitude if isinstance(value, Quantity) else value
+            if not isinstance(items, list | np.ndarray) or index >= len(items):
+                raise ModelError(f"param '{name}' has no element {index}", "Indices start at 0.")
+            item = items[index]
+            value = Quantity(item, value.unit) if isinstance(value, Quantity) else item
+        return value
+
+    def _number(self, node: ast.expr) -> Quantity:
+        value = self._value(node)
+        if value is None:
+            raise Unset(f"param '{ast.unparse(node)}' has no value", "Give it one.")
+        if isinstance(value, str):
+            value = SWITCH_WORDS.get(value.lower(), value)
+        quantity = to_quantity(value)
+        return Quantity(np.asarray(quantity.magnitude, float)[()], quantity.unit)
+
+    def _is_true(self, node: ast.expr) -> bool:
+        return bool(self._number(node).magnitude)
+
+
+def _count(value: Any) -> int:
+    return sum(map(_count, value)) + 1 if isinstance(value, list) else 1
+
+
+def _apply(operation: Any, *operands: Quantity) -> Quantity:
+    first = operands[0]
+    if operation in _SAME_UNIT or operation in _UNIT_CANCELS:
+        unit = common_unit(operand.unit for operand in operands)
+        # A bare number beside a quantity is in SI.
+        values = [q.to(unit) if q.unit or not unit else q.magnitude / unit.factor for q in operands]
+        if operation in _SAME_UNIT:
+            return Quantity(_SAME_UNIT[operation](*values), unit)
+        return Quantity(_UNIT_CANCELS[operation](*values))
+    if operation in (ast.Mult, ast.Div):
+        mine = first.unit or ONE
+        theirs = (operands[1].unit or ONE).in_terms_of(mine)
+        combine = operator.mul if operation is ast.Mult else operator.truediv
+        return _tidy(combine(first.magnitude, operands[1].to(theirs)), combine(mine, theirs))
+    if operation in (ast.Pow, "sqrt"):
+        exponent = 0.5 if operation == "sqrt" else operands[1].to(ONE)
+        return _tidy(
+            first.magnitude**exponent, first.unit ** float(exponent) if first.unit else ONE
+        )
+    return Quantity(getattr(np, operation)(first.to(ONE)))
+
+
+def _tidy(magnitude: Any, unit: Unit) -> Quantity:
+    if not unit.powers:
+        return Quantity(magnitude)
+    names = [name for name, _ in unit.powers]
+    if any(name.endswith("hertz") for name in names) and unit.converts_to(ONE):
+        return Quantity(magnitude * unit.factor)
+    return Quantity(magnitude, unit)
+
+
+def _text(value: Any) -> str:
+    if value is None:
+        raise Unset("a param in the text has no value", "Give it one.")
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _formula_text(value: Any) -> str:
+    if isinstance(value, str):
+        value = SWITCH_WORDS.get(value.lower(), value)
+    try:
+        number = to_quantity(value).si
+    except ModelError:
+        return f"({_text(value)})"  # a piece of formula
+    if np.ndim(number):
+        raise ModelError("a list cannot stand in a formula", 'Pick an element: "${name[0]}".')
+    return f"({float(number)!r})"

@@ -1,0 +1,1 @@
+"""Bundled models and subgraphs, as YAML files in this folder."""
