@@ -1,0 +1,173 @@
+"""Teaches numba the frames of layout.py.
+
+A frame is a bare pointer, so a scalar is one load, a fixed array has a constant shape, and no
+array is reference counted. A numpy record would do all that, but could hold neither an array
+whose length is data nor a method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype
+from numba.core import cgutils, errors, types
+from numba.core.typing import signature
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+)
+
+from .layout import WORD, Layout, Slot
+
+_TYPES: dict[str, FrameType] = {}
+
+
+def _known(name: str) -> FrameType:
+    return _TYPES[name]
+
+
+class FrameType(types.Type):
+    def __init__(self, layout: Layout, compiler: Callable[[Any], Any]) -> None:
+        self.layout, self.compiler = layout, compiler
+        super().__init__(f"Frame_{layout.digest}")
+        _TYPES.setdefault(self.name, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A cached signature is only loaded by a process that has made the same type.
+        return _known, (self.name,)
+
+
+class _MethodType(types.Callable):
+    """`frame.method`: the frame's pointer, which a call passes as the first argument."""
+
+    def __init__(self, frame: FrameType, method: str) -> None:
+        self.frame = frame
+        self.function = types.Dispatcher(frame.compiler(frame.layout.methods[method]))
+        self.dispatcher = self.function.dispatcher  # the type above holds it weakly
+        super().__init__(f"{frame.name}.{method}")
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        if kws:
+            raise errors.TypingError("a method of a block takes its arguments by position")
+        found: Any = self.function.get_call_type(context, (self.frame, *args), {})
+        return found.as_method()
+
+    def get_call_signatures(self) -> tuple[list[Any], bool]:
+        return [], True
+
+    def get_impl_key(self, sig: Any) -> Any:
+        return self.function.get_impl_key(sig.as_function())
+
+
+register_model(FrameType)(models.OpaqueModel)
+register_model(_MethodType)(models.OpaqueModel)
+
+
+def _slot_type(slot: Slot) -> Any:
+    element = from_dtype(np.dtype(slot.dtype))
+    return types.Array(element, len(slot.shape), "C") if slot.shape else element
+
+
+def _member_type(frame: FrameType, name: str) -> Any:
+    layout = frame.layout
+    if name in layout.slots:
+        return _slot_type(layout.slots[name])
+    if name in layout.frames:
+        return FrameType(layout.frames[name][1], frame.compiler)
+    if name in layout.methods:
+        return _MethodType(frame, name)
+    raise errors.TypingError(f"{layout.label} has no attribute '{name}'")
+
+
+@infer_getattr
+class _FrameAttributes(AttributeTemplate):
+    key = FrameType
+
+    def generic_resolve(self, frame: FrameType, name: str) -> Any:
+        return _member_type(frame, name)
+
+
+def _at(builder: Any, pointer: Any, offset: Any) -> Any:
+    distance = ir.Constant(cgutils.intp_t, offset) if isinstance(offset, int) else offset
+    return builder.gep(pointer, [distance], inbounds=True)
+
+
+def _typed(context: Any, builder: Any, pointer: Any, element: Any) -> Any:
+    return builder.bitcast(pointer, context.get_data_type(element).as_pointer())
+
+
+@lower_getattr_generic(FrameType)
+def _load(context: Any, builder: Any, frame: FrameType, pointer: Any, name: str) -> Any:
+    layout = frame.layout
+    if name in layout.frames:
+        return _at(builder, pointer, layout.frames[name][0])
+    if name not in layout.slots:
+        return pointer
+    slot = layout.slots[name]
+    kind = _slot_type(slot)
+    address = _at(builder, pointer, slot.offset)
+    if not slot.shape:
+        return context.unpack_value(builder, kind, _typed(context, builder, address, kind))
+    shape = [context.get_constant(types.intp, length) for length in slot.shape]
+    if slot.variable:
+        distance, *shape = (
+            builder.load(_typed(context, builder, _at(builder, address, WORD * n), types.intp))
+            for n in range(1 + len(slot.shape))
+        )
+        address = _at(builder, address, distance)
+    strides = [context.get_constant(types.intp, np.dtype(slot.dtype).itemsize)]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = _typed(context, builder, address, kind.dtype)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()
+
+
+def _assign(target: Any, value: Any) -> None:
+    target[...] = value
+
+
+@lower_setattr_generic(FrameType)
+def _store(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
+    (frame, given), (pointer, value) = sig.args, args
+    slot = frame.layout.slots[name]
+    kind = _slot_type(slot)
+    if slot.shape:
+        target = _load(context, builder, frame, pointer, name)
+        context.compile_internal(builder, _assign, types.void(kind, given), [target, value])
+    else:
+        address = _typed(context, builder, _at(builder, pointer, slot.offset), kind)
+        context.pack_value(builder, kind, context.cast(builder, value, given, kind), address)
+
+
+def root_of(root: FrameType) -> Any:
+    """The compiled function that gives the outermost frame of an array of bytes."""
+
+    def typer(typing_context: Any, memory: Any) -> Any:
+        def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+            data = context.make_array(memory)(context, builder, args[0]).data
+            return builder.bitcast(data, cgutils.voidptr_t)
+
+        return signature(root, memory), generate
+
+    return intrinsic(typer)
+
+
+@intrinsic
+def next_frame(typing_context: Any, frame: FrameType, count: Any) -> Any:
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        size = context.get_constant(types.intp, frame.layout.size)
+        return _at(builder, args[0], builder.mul(args[1], size))
+
+    return signature(frame, frame, types.intp), generate

@@ -1,0 +1,49 @@
+"""The few helpers that the generated loop calls. Like kernels, they run compiled or not."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+
+def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
+    for i in range(count):
+        target[at + i] = source[start + i]
+
+
+def convert(target: Any, at: int, source: Any, start: int, count: int, scale: float) -> None:
+    for i in range(count):
+        target[at + i] = source[start + i] * scale
+
+
+def test(target: Any, at: int, source: Any, start: int, count: int) -> None:
+    for i in range(count):
+        target[at + i] = abs(source[start + i] * 1.0) > 0
+
+
+def has_nan(values: Any) -> bool:
+    found = False
+    for i in range(len(values)):
+        found |= values[i] != values[i]
+    return found
+
+
+def has_inf(values: Any) -> bool:
+    found = False
+    for i in range(len(values)):
+        found |= abs(values[i]) == math.inf
+    return found
+
+
+def all_finite(values: Any) -> bool:
+    fine = True
+    for i in range(len(values)):
+        fine &= abs(values[i]) < math.inf
+    return fine
+
+
+def restore(words: Any, spans: Any) -> None:
+    """Copy back the first values of a block's state. A span is: to, from, count."""
+    for span in range(len(spans)):
+        for i in range(spans[span, 2]):
+            words[spans[span, 0] + i] = words[spans[span, 1] + i]
