@@ -1,0 +1,3 @@
+from ironbird._cli import main
+
+main()

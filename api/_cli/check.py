@@ -1,0 +1,47 @@
+"""`ironbird check`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from ironbird.graphs.check import check as check_model
+from ironbird.graphs.errors import Faults
+from ironbird.graphs.exact import show_seconds
+from ironbird.graphs.library import LOCAL_FILE, describe, locate
+from ironbird.graphs.plan import Plan
+
+from . import options
+from .console import complain, say
+
+
+def check(
+    target: Annotated[
+        str, typer.Argument(help="A YAML file, for all its models, or one model.")
+    ] = LOCAL_FILE,
+    model: options.Model = None,
+    sets: options.Sets = None,
+    blocks: options.Blocks = None,
+) -> None:
+    """List every fault of a model, or of all models in a file. Nothing is compiled."""
+    options.import_blocks(blocks)
+    file, chosen = locate(target, model)
+    params = options.params_from(sets)
+    faults = Faults()
+    for name in [chosen] if chosen else list(file.nodes) or file.names():
+        with faults.at(file.place):
+            plan = check_model(describe(file, name, params), to_run=False)
+            say(f"{name}: ok; {_outline(plan)}")
+            for notice in plan.notices:
+                complain(f"note: {notice}")
+    faults.raise_any()
+
+
+def _outline(plan: Plan) -> str:
+    count = f"{len(plan.nodes)} block{'s' * (len(plan.nodes) != 1)}"
+    if plan.model.inputs:
+        return f"a subgraph of {count}"
+    periods = ", ".join(map(show_seconds, sorted(plan.periods)))
+    length = f"for {show_seconds(plan.duration)}" if plan.duration else "with no duration set"
+    return f"{count} at {periods}, {length}" if periods else count

@@ -1,0 +1,124 @@
+"""`ironbird run`."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from ironbird import _running
+from ironbird.graphs.errors import display_path
+from ironbird.graphs.step import Estimate
+from ironbird.runtime.result import Interrupted, Result
+
+from . import options
+from .console import complain, number, progress_bar, say, say_json, say_table
+
+
+def run(
+    target: options.Target,
+    model: options.Model = None,
+    sets: options.Sets = None,
+    seed: options.Seed = None,
+    duration: options.Duration = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="Stream to a .nc or .csv file.")
+    ] = None,
+    as_json: options.Json = False,
+    plot: Annotated[
+        Path | None, typer.Option(help="Save a plot of the estimates' errors (.png, .svg, .pdf).")
+    ] = None,
+    blocks: options.Blocks = None,
+    no_compile: Annotated[
+        bool, typer.Option("--no-compile", help="Run the same loop in Python, for a debugger.")
+    ] = False,
+) -> None:
+    """Run a model, and show its estimates against the truth."""
+    started = time.perf_counter()
+    # With --json, what a user's block prints must not mix with the object.
+    with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        options.import_blocks(blocks)
+        graph = _running.read(target, model, options.params_from(sets))
+        if plot:
+            from ironbird.analysis.envelopes import check_can_plot
+
+            check_can_plot(graph, plot)
+        try:
+            with contextlib.nullcontext() if no_compile else progress_bar(graph.name) as progress:
+                result = _running.run(
+                    graph,
+                    seed=seed,
+                    duration=duration,
+                    output=output,
+                    compiled=not no_compile,
+                    progress=progress,
+                )
+        except Interrupted as stop:
+            kept = f"; what was recorded is in {stop.result.path}" if stop.result.path else ""
+            complain(f"{stop}{kept}")
+            raise typer.Exit(130) from None
+    for notice in result.notices:
+        complain(f"note: {notice}")
+    if as_json:
+        say_json(_summary(result))
+    else:
+        _show(result, time.perf_counter() - started)
+    if plot:
+        from ironbird.analysis.envelopes import plot_errors
+
+        plot_errors(result, plot)
+    for path in (result.path, plot):
+        if path and not as_json:
+            say(f"Saved {display_path(path)}")
+
+
+def _summary(result: Result) -> dict[str, object]:
+    return {
+        "estimates": {name: asdict(estimate) for name, estimate in result.estimates.items()},
+        "model": result.name,
+        "seed": result.seed,
+        "duration": result.duration,
+        "output": result.path and str(result.path),
+        "notices": result.notices,
+    }
+
+
+def _show(result: Result, wall_seconds: float) -> None:
+    length = f"{result.duration:.12g} s simulated in {wall_seconds:.1f} s"
+    say(f"{result.name}: {length}, seed {result.seed}")
+    if result and not result.path and not result.estimates:
+        say()
+        head = ("signal", "samples", "mean", "std", "last", "unit")
+        say_table(head, [_signal_row(result, name) for name in result], numbers=range(1, 5))
+    if result.estimates:
+        say()
+        head = ("name", "estimate", "sigma", "truth", "error", "unit")
+        rows = [_estimate_row(name, estimate) for name, estimate in result.estimates.items()]
+        say_table(head, rows, numbers=range(1, 5))
+
+
+def _estimate_row(name: str, estimate: Estimate) -> list[str]:
+    digits = 8
+    if estimate.sigma and 0 < (ratio := abs(estimate.value / estimate.sigma)) < math.inf:
+        digits = min(17, max(3, math.floor(math.log10(ratio)) + 3))
+    value, truth = number(estimate.value, digits), number(estimate.truth, max(digits, 6))
+    return [name, value, number(estimate.sigma, 3), truth, number(estimate.error, 3), estimate.unit]
+
+
+def _signal_row(result: Result, name: str) -> list[str]:
+    track = result._tracks[name]
+    values = result._read(track)[1]
+    present = values[~np.isnan(values)]
+    if track.shape or not present.size:
+        figures = ["-"] * 3
+    else:
+        with np.errstate(all="ignore"):
+            figures = [number(float(x)) for x in (present.mean(), present.std(), values[-1])]
+    return [name, " x ".join(map(str, values.shape)), *figures, track.unit]

@@ -1,0 +1,71 @@
+"""`load` and `run`."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from ironbird.graphs.check import check
+from ironbird.graphs.errors import ModelError
+from ironbird.graphs.graph import Graph
+from ironbird.graphs.library import describe, locate
+from ironbird.runtime.execute import execute
+from ironbird.runtime.result import Result
+
+Target = str | os.PathLike[str]
+
+
+def read(target: Target, model: str | None, params: Mapping[str, Any] | None) -> Graph:
+    """A graph that is not checked yet."""
+    return Graph._of(describe(*locate(target, model), params))
+
+
+def as_graph(graph: Graph | Target, params: Mapping[str, Any] | None) -> Graph:
+    return graph.extend(params=params) if isinstance(graph, Graph) else read(graph, None, params)
+
+
+def load(
+    target: Target, model: str | None = None, params: Mapping[str, Any] | None = None
+) -> Graph:
+    """Read and check a model: a YAML file, a model in ./models.yaml, or a bundled one.
+
+    `model` picks one from a file that holds several, and `params` sets its params.
+    """
+    graph = read(target, model, params)
+    graph.check()
+    return graph
+
+
+def run(
+    graph: Graph | Target,
+    *,
+    seed: int | None = None,
+    duration: str | float | Fraction | None = None,
+    params: Mapping[str, Any] | None = None,
+    chunk: int | None = None,
+    output: Target | None = None,
+    compiled: bool = True,
+    progress: Callable[[float], object] | None = None,
+) -> Result:
+    """Run a graph, or what `load` would give. The graph itself is left as it is.
+
+    `chunk` is the number of ticks per compiled call, and never changes the result. `output`
+    streams the recorded signals to a .nc or .csv file instead of memory. `compiled=False` runs
+    the same loop in plain Python, for a debugger. `progress` is called with the fraction done.
+
+    Raises ModelError before the run, and RunError if it stops early.
+    """
+    if chunk is not None and (not isinstance(chunk, numbers.Integral) or chunk < 1):
+        raise ModelError(f"chunk is {chunk!r}", "Give a whole number of ticks, at least 1.")
+    plan = check(as_graph(graph, params)._model, seed=seed, duration=duration)
+    return execute(
+        plan,
+        chunk=None if chunk is None else int(chunk),
+        output=None if output is None else Path(output),
+        compiled=compiled,
+        progress=progress,
+    )

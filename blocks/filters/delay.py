@@ -1,0 +1,68 @@
+"""A delay by whole samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ironbird.graphs.block import Block
+from ironbird.graphs.errors import ModelError
+from ironbird.graphs.exact import show_seconds
+from ironbird.graphs.instances import check_state_size
+from ironbird.graphs.params import Integer, Real, Time, param
+from ironbird.graphs.ports import Input, Output, Port, State
+
+
+class Delay(Block):
+    """Delays by n samples: y[k] = u[k - n], and `initial` before that. It can close a loop.
+
+    Example:
+        {type: delay, time: 3 s}
+    """
+
+    samples: Integer = param(
+        "The delay in samples; 1 unless time is given.", default=None, minimum=0
+    )
+    time: Time = param("The delay as a whole number of periods.", default=None, minimum=0)
+    initial: Real = param("The output until input arrives.", default=0, level="out")
+    in_ = Input(feedthrough=False)
+    out = Output(like="in", missing=True)
+    line = State(variable=True)
+    position = State(dtype=int)
+
+    def ports(self) -> dict[str, Port]:
+        if self.samples is not None and self.time is not None:
+            raise ModelError("has both samples and time", "Give one of them.")
+        self._is_wire: bool = 0 in (self.samples, self.time)
+        return super().ports() | {"in": Input(feedthrough=self._is_wire, attr="in_")}
+
+    def setup(self) -> None:
+        count = 1 if self.samples is None else self.samples
+        if self.time is not None:
+            count, rest = divmod(self.time, self.exact_dt)
+            if rest:
+                below, above = (show_seconds(n * self.exact_dt) for n in (count, count + 1))
+                raise ModelError(
+                    f"{show_seconds(self.time)} is not a whole number of periods "
+                    f"of {show_seconds(self.exact_dt)}",
+                    f"Use {below} or {above}, or a shorter period.",
+                    param="time",
+                )
+        check_state_size(8 * count)
+        self.line = np.full(max(count, 1), self.initial)
+        self.out = self.initial
+
+    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+        return {"step": Delay.pass_on} if self._is_wire else {}
+
+    def step(self) -> None:
+        self.out = self.line[self.position]
+
+    def pass_on(self) -> None:
+        self.out = self.in_
+
+    def update(self) -> None:
+        self.line[self.position] = self.in_
+        self.position = self.position + 1 if self.position + 1 < len(self.line) else 0

@@ -1,0 +1,65 @@
+"""A block that is written as a formula."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ironbird.graphs.block import Block
+from ironbird.graphs.params import Formula, UnitName, param
+from ironbird.graphs.ports import Data, Input, Output, Port, Signal
+
+from ..formulas import InputNames, Printer, define, input_names, parse_all
+
+
+class Expression(Block):
+    """A formula of its inputs and the time t: y = expr.
+
+    Each name in it is an input. A list of formulas gives a vector, and a list of lists a matrix.
+    `r[0]` picks an element; one formula with no index acts on each element of its inputs.
+    The formula works on plain numbers: `inputs` says which unit each is converted to first, and
+    `unit` labels the result. The value `nan` marks a sample as missing.
+
+    Example:
+        {type: expression, expr: "a * sin(psi) + 0.5", inputs: {a: V, psi: rad}, unit: V}
+    """
+
+    expr: Formula = param("A formula, or lists of them.")
+    inputs: InputNames = param("The inputs; by default, the formula's names.", default=None)
+    unit: UnitName = param("Unit of the result.", default=None)
+    out = Output()
+    numbers = Data()
+
+    def ports(self) -> dict[str, Port]:
+        self._shape, self._trees = parse_all(self.expr, "expr")
+        self._inputs = input_names(self._trees, self.inputs, "expr")
+        nodes = [node for tree in self._trees for node in ast.walk(tree)]
+        is_indexed = any(isinstance(node, ast.Subscript) for node in nodes)
+        names_nan = any(isinstance(node, ast.Name) and node.id == "nan" for node in nodes)
+        shape = None if self._shape or is_indexed else ()
+        inputs = {
+            name: Input(unit=str(unit) if unit else None, shape=shape, attr=f"u{number}")
+            for number, (name, unit) in enumerate(self._inputs.items())
+        }
+        return inputs | {"out": Output(shape=self._shape, attr="out", missing=names_nan or None)}
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        return {"out": Signal(self._shape, self.unit)}
+
+    def setup(self) -> None:
+        places = {
+            name: (f"self.u{number}", self.signal_of(name).shape)
+            for number, name in enumerate(self._inputs)
+        }
+        printer = Printer(places, "expr")
+        self._lines = [
+            f"self.out{list(index) if index else ''} = {printer(tree)}"
+            for index, tree in zip(np.ndindex(self._shape), self._trees, strict=True)
+        ]
+        self.numbers = printer.numbers
+
+    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+        return {"step": define("step", self._lines)}

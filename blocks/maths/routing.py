@@ -1,0 +1,22 @@
+"""Blocks that choose among signals."""
+
+from __future__ import annotations
+
+from ironbird.graphs.block import Block
+from ironbird.graphs.ports import Input, Output
+
+
+class Switch(Block):
+    """Picks one of two signals: y = a where control is not zero, and else b.
+
+    Example:
+        {type: switch}
+    """
+
+    a = Input("Passed while control is on.")
+    b = Input("Passed while control is off or missing.", like="a")
+    control = Input(dtype=bool)
+    out = Output(like="b")
+
+    def step(self) -> None:
+        self.out = self.a if self.control else self.b
