@@ -133,6 +133,7 @@ def bind(
                 param=listed[0],
             )
         node.period = node.period or drafts[0].own_period()
+        node.rate_factor = drafts[0].rate_factor()
         node.drafts, node.draft_shape = drafts, shape
 
 

@@ -89,6 +89,10 @@ class Block(Declared):
         """The period that the block brings itself, as a recording does, if the user set none."""
         return None
 
+    def rate_factor(self) -> int:
+        """How many times faster than its input the block runs, if it has no period."""
+        return 1
+
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         """The types of ports that the declaration cannot state, given what arrives on the wires.
 

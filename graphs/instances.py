@@ -32,7 +32,8 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
         names = reachable_names([node.methods[name] for name in kernels], node.methods)
         node.methods = {k: v for k, v in node.methods.items() if k in names or k in kernels}
         reads_dt = any("dt" in attributes_of_self(name, node.methods)[0] for name in kernels)
-        if reads_dt and not isinstance(node.timing, Fraction):
+        changes_rate = node.rate_factor > 1 or any(p.every > 1 for p in node.outputs.values())
+        if (reads_dt or changes_rate) and not isinstance(node.timing, Fraction):
             raise needs_a_clock()
         node.channels = [Channel(block, _fields(node, block, names)) for block in blocks]
         if len({_form(channel) for channel in node.channels}) > 1:

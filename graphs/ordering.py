@@ -66,9 +66,14 @@ def _dependencies(nodes: list[Node]) -> nx.DiGraph:
             needs.add_edges_from((tasks[0], task) for task in before[1:])
         for tap in node.taps.get("reset", []):
             if isinstance(tap.timing, frozenset):
-                latch = Task(node, LATCH_TASK, event=tap)
+                latch = Task(node, LATCH_TASK, event=tap, latch="reset")
                 after_tap(latch, tap, "reset")
                 needs.add_edge(latch, tasks[0])
+        for port, flag in node.fresh_flags().items():
+            for tap in node.taps[port]:
+                latch = Task(node, LATCH_TASK, event=tap, latch=flag)
+                after_tap(latch, tap, port)
+                needs.add_edges_from((latch, task) for task in tasks if port in task.reads)
     return needs
 
 

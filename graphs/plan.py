@@ -49,8 +49,7 @@ class Tap:
 
     @property
     def timing(self) -> Timing | None:
-        when = getattr(self.node.ports.get(self.port), "when", None)
-        return frozenset([Trigger(self.node, when)]) if when else self.node.timing
+        return self.node.timing_of(self.port)
 
 
 @dataclass(frozen=True)
@@ -85,6 +84,7 @@ class Node:
     knows_ports: bool = False
     period: Fraction | None = None
     default_period: Fraction | None = None
+    rate_factor: int = 1
     # Wiring:
     taps: dict[str, list[Tap]] = field(default_factory=dict)
     lost_wires: bool = False
@@ -114,6 +114,18 @@ class Node:
     def is_channelwise(self) -> bool:
         return all(port.shape == () for port in self.ports.values())
 
+    def timing_of(self, output: str) -> Timing | None:
+        port = self.ports[output]
+        assert isinstance(port, Output)
+        if port.when:
+            return frozenset([Trigger(self, port.when)])
+        return self.timing * port.every if isinstance(self.timing, Fraction) else self.timing
+
+    def fresh_flags(self) -> dict[str, str]:
+        """The loop's flag for each wired input that asks whether its sample is new."""
+        wired = (port for name, port in self.inputs.items() if name in self.taps)
+        return {port.name: f"fresh__{port.attr}" for port in wired if port.fresh}
+
     def data_taps(self) -> Iterator[Tap]:
         return (tap for port, taps in self.taps.items() if port not in CONTROLS for tap in taps)
 
@@ -125,13 +137,14 @@ class Node:
 
 @dataclass(frozen=True)
 class Task:
-    """One thing to do on a tick: call a kernel, apply the controls, or note a reset event."""
+    """One thing to do on a tick: call a kernel, apply the controls, or note a new sample."""
 
     node: Node
     name: str
     reads: tuple[str, ...] = ()
     writes: tuple[str, ...] = ()
-    event: Tap | None = None
+    event: Tap | None = None  # a latch notes this wire's samples,
+    latch: str = ""  # in this flag
 
     @property
     def timing(self) -> Timing | None:
@@ -172,7 +185,7 @@ class Plan:
     @property
     def periods(self) -> list[Fraction]:
         """The clocks, in an order that does not depend on their periods."""
-        timings = (node.timing for node in self.nodes)
+        timings = (t for n in self.nodes for t in (n.timing, *map(n.timing_of, n.outputs)))
         return list(dict.fromkeys(t for t in timings if isinstance(t, Fraction)))
 
     def samples(self, period: Fraction) -> int:

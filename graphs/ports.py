@@ -71,12 +71,14 @@ class Input(Port):
     """An input. Without `feedthrough`, only `update` may read it, and it can close a loop.
 
     An `optional` input may stay unwired, and then keeps what `setup` put there. One with `many`
-    takes any number of wires, as an array.
+    takes any number of wires, as an array. `fresh` names a `Data(dtype=bool)` that is true when
+    the wire has had a new sample or event since the block last ran.
     """
 
     feedthrough: bool = True
     optional: bool = False
     many: bool = False
+    fresh: str | None = None
 
 
 @dataclass(frozen=True)
@@ -85,11 +87,13 @@ class Output(Port):
 
     `when` names an Event: the output is then emitted only on ticks where the kernel sets that.
     `missing` says whether it may be NaN. By default it may in a block without State, while an
-    input is NaN.
+    input is NaN. With `every`, it is a signal of that many times the block's period, and the
+    kernel must write it only where `self.tick % every == 0`.
     """
 
     when: str | None = None
     missing: bool | None = None
+    every: int = 1
 
 
 @dataclass(frozen=True)

@@ -40,11 +40,11 @@ def assign_rates(ordered: list[list[Node]], faults: Faults, is_open: bool) -> No
         free = [node for node in stage if node.period is None]
         if any(_is_hidden(node, stage) for node in free):
             continue
-        _settle(free)
+        _settle(free, faults)
         untimed = [node for node in free if node.timing is None]
         for node in untimed:
             node.timing = node.default_period or min(periods, default=None)
-        _settle(untimed)
+        _settle(untimed, faults)
         if untimed and untimed[0].timing is None and not is_open:
             hint = "Give the model or this block a period, like 'period: 0.1 s'."
             if not any(fault.param == "period" for fault in faults.found):
@@ -58,14 +58,20 @@ def _is_hidden(node: Node, stage: list[Node]) -> bool:
     return any(tap.timing is None and tap.node not in stage for tap in node.data_taps())
 
 
-def _settle(nodes: list[Node]) -> None:
-    # A timing only ever gets faster or gains events, so this ends.
-    changed = True
-    while changed:
-        changed = False
+def _settle(nodes: list[Node], faults: Faults) -> None:
+    # A timing only gets faster or gains events, and each round carries that one block further.
+    for _ in range(len(nodes) + 2):
+        before = [node.timing for node in nodes]
         for node in nodes:
             timing = _inherited(node.data_taps())
+            if isinstance(timing, Fraction):
+                timing /= node.rate_factor
             if isinstance(timing, Fraction) and isinstance(node.timing, Fraction):
                 timing = min(timing, node.timing)
-            if timing is not None and timing != node.timing:
-                node.timing, changed = timing, True
+            node.timing = timing or node.timing
+        if before == [node.timing for node in nodes]:
+            return
+    culprit = max(nodes, key=lambda node: node.rate_factor)
+    faults.add(culprit.place, culprit.subject, "speeds up its own input", "Give it a period.")
+    for node in nodes:
+        node.timing = None

@@ -141,6 +141,8 @@ class _Writer:
     def feed(self, node: Node, name: str, frame: str) -> Lines:
         port, signal = node.inputs[name], node.signals[name]
         lines = []
+        if flag := node.fresh_flags().get(name):
+            lines.append(f"{frame}.{port.fresh} = m.x{self.blocks[node]}.{flag}")
         for number, tap in enumerate(node.taps[name]):
             if signal.shape:
                 target = f"{frame}.{FLAT}{port.attr}"
@@ -168,13 +170,15 @@ class _Writer:
         extra = f"m.x{self.blocks[node]}"
         if task.name == LATCH_TASK:
             assert task.event is not None
-            return _guarded(self.element(task.event, dtype=bool), [f"{extra}.reset = True"])
+            condition = self.element(task.event, dtype=bool) if task.latch == "reset" else ""
+            return _guarded(condition, [f"{extra}.{task.latch} = True"])
         if task.name == CONTROL_TASK:
             return self.controls(node, extra)
         lines = _guarded(f"{extra}.enable" if "enable" in node.taps else "", self.call(task))
-        counts_events = not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields
-        if counts_events and task.name == ("update" if "update" in node.methods else "step"):
-            lines = [*lines, f"{extra}.tick += 1"]
+        if task.name == ("update" if "update" in node.methods else "step"):
+            lines += [f"{extra}.{flag} = False" for flag in node.fresh_flags().values()]
+            if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
+                lines.append(f"{extra}.tick += 1")
         return lines
 
     def controls(self, node: Node, extra: str) -> Lines:

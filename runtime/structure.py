@@ -88,6 +88,8 @@ def _extra(node: Node) -> Layout:
             layout.alias(port.attr)
         for flag in events_of(node):
             layout.add(flag, bool)
+    for flag in node.fresh_flags().values():
+        layout.add(flag, bool)
     if "enable" in node.taps:
         layout.add("enable", bool)
     if "reset" in node.taps:
