@@ -1,1 +1,5 @@
 __all__: list[str] = []
+
+from .source import FileSource
+
+__all__ = ["FileSource"]
