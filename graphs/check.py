@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -23,9 +24,17 @@ from .wiring import Wiring
 
 
 def check(
-    model: Description, *, seed: Any = None, duration: Any = None, to_run: bool = True
+    model: Description,
+    *,
+    seed: Any = None,
+    duration: Any = None,
+    to_run: bool = True,
+    block_seeds: Mapping[str, int] | None = None,
 ) -> Plan:
-    """Without `to_run`, the model may lack a duration, and a subgraph its inputs."""
+    """Without `to_run`, the model may lack a duration, and a subgraph its inputs.
+
+    `block_seeds` gives the blocks at some paths a seed of their own.
+    """
     model = model.copy()
     for key, value in (("seed", seed), ("duration", duration)):
         if value is not None:
@@ -42,7 +51,7 @@ def check(
     infer_types(ordered, faults)
     run_seed = _seed(top, faults)
     for node in nodes:
-        set_up(node, run_seed, faults)
+        set_up(node, (block_seeds or {}).get(node.path, run_seed), faults)
     plan = Plan(
         model,
         run_seed,
@@ -52,6 +61,7 @@ def check(
         probes.records(),
         probes.estimates(),
         probes.analysis(),
+        probes.studies(),
         _notices(nodes),
     )
     _check_clocks(plan, top, faults)

@@ -62,6 +62,7 @@ class Description:
     record: dict[str, Setting] = field(default_factory=dict)
     estimates: dict[str, Entry] = field(default_factory=dict)
     analysis: dict[str, Entry] = field(default_factory=dict)
+    studies: dict[str, Entry] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)  # met while reading it
 
     def copy(self) -> Description:

@@ -17,6 +17,7 @@ from .errors import ModelError, Place, calling_place
 from .library import block_type
 from .safe_write import write_text
 from .step import Step
+from .study import Study
 from .values import Setting, plain
 from .writer import to_yaml
 
@@ -188,6 +189,11 @@ class Graph:
         """Add a step that works on the recorded signals after the run."""
         place = calling_place()
         self._model.analysis[name] = Entry(type(step), _settings(step._settings, place), place)
+
+    def study(self, name: str, study: Study) -> None:
+        """Declare a study, which is saved with the graph."""
+        place = calling_place()
+        self._model.studies[name] = Entry(type(study), _settings(study._settings, place), place)
 
     def extend(
         self,

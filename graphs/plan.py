@@ -15,6 +15,7 @@ from .description import Description
 from .errors import Place
 from .ports import CONTROLS, Input, Output, Port, Signal
 from .step import Step
+from .study import Study
 
 
 class Trigger(NamedTuple):
@@ -180,6 +181,7 @@ class Plan:
     records: dict[str, Probe]
     estimates: dict[str, EstimateSpec]
     analysis: dict[str, Step]
+    studies: dict[str, Study]
     notices: list[str]
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .params import Param, UnitName
 from .plan import EstimateSpec, Probe, Tap
 from .ports import show_shape
 from .step import Recorded, Step
+from .study import Study
 from .units import Quantity, Unit
 from .values import to_quantity
 from .wiring import Wiring, looks_like_end
@@ -78,23 +80,32 @@ class Probes:
         return found
 
     def analysis(self) -> dict[str, Step]:
-        steps = {}
-        for name, entry in self.model.analysis.items():
-            subject, cls = f"analysis '{name}'", entry.kind
+        return self._bind_all("analysis", self.model.analysis, self._check_step)
+
+    def studies(self) -> dict[str, Study]:
+        return self._bind_all("study", self.model.studies, lambda study: study._check(self.model))
+
+    def _check_step(self, step: Step) -> None:
+        for signal in signals_of(step):
+            if signal not in self.model.record:
+                hint = suggest(signal, self.model.record, "recorded signals")
+                raise ModelError(f"'{signal}' is not recorded", hint)
+
+    def _bind_all(
+        self, what: str, entries: dict[str, Entry], verify: Callable[[Any], None]
+    ) -> dict[str, Any]:
+        found = {}
+        for name, entry in entries.items():
+            subject, cls, place = f"{what} '{name}'", entry.kind, entry.place
             if cls is None:
                 continue
-            with self.faults.at(entry.place, subject):
+            values = read_settings(cls, entry.settings, self.params, self.faults, place, subject)
+            with self.faults.at(place, subject):
                 check_name(name)
-            values = read_settings(
-                cls, entry.settings, self.params, self.faults, entry.place, subject
-            )
-            if len(values) == len(cls._params):
-                steps[name] = bound(cls, values)
-                for signal in signals_of(steps[name]):
-                    if signal not in self.model.record:
-                        hint = suggest(signal, self.model.record, "recorded signals")
-                        self.faults.add(entry.place, subject, f"'{signal}' is not recorded", hint)
-        return steps
+                if len(values) == len(cls._params):
+                    found[name] = bound(cls, values)
+                    verify(found[name])
+        return found
 
 
 def signals_of(step: Step) -> list[str]:

@@ -5,17 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 from .description import ESTIMATE_KEYS, Description, Entry, check_name, parse_wire
 from .errors import Faults, ModelError, Place, nearest, suggest
-from .registry import STEPS
+from .registry import STEPS, STUDIES, Registry
 from .yaml_tree import Node
 
 _TIMING = ("period", "duration", "seed")
 _KEYS = (
     *("doc", "extends", *_TIMING, "params", "inputs", "outputs", "blocks"),
-    *("unwire", "wires", "record", "estimates", "analysis"),
+    *("unwire", "wires", "record", "estimates", "analysis", "studies"),
 )
 
 
@@ -101,9 +102,13 @@ class _Reader:
         self.read_record()
         for name, estimate in self.section("estimates").items():
             self.read_estimate(name, estimate)
-        for name, step in self.named("analysis", _step_name).items():
-            with self.faults.at(step.place, f"analysis '{name}'"):
-                self.read_entry(model.analysis, name, step, _step_type)
+        for key, entries, registry in (
+            ("analysis", model.analysis, STEPS),
+            ("studies", model.studies, STUDIES),
+        ):
+            for name, entry in self.named(key, _entry_name).items():
+                with self.faults.at(entry.place, f"{key} '{name}'"):
+                    self.read_entry(entries, name, entry, partial(_registered, registry))
 
     def read_params(self, node: Node) -> None:
         inherited = set(self.model.params)
@@ -191,12 +196,12 @@ class _Reader:
         return found
 
 
-def _step_name(node: Node) -> str:
+def _entry_name(node: Node) -> str:
     keys = node.value if isinstance(node.value, dict) else {}
     return text_of(keys.get("name") or keys.get("type") or node)
 
 
-def _step_type(name: str) -> Any:
-    if step := STEPS.find(name):
-        return step
-    raise ModelError(f"unknown analysis step '{name}'", suggest(name, STEPS.names(), "steps"))
+def _registered(registry: Registry, name: str) -> Any:
+    if found := registry.find(name):
+        return found
+    raise ModelError(f"unknown type '{name}'", suggest(name, registry.names(), "types"))

@@ -69,3 +69,4 @@ class Registry:
 
 BLOCKS = Registry("ironbird.blocks")
 STEPS = Registry("ironbird.analysis")
+STUDIES = Registry("ironbird.analysis")

@@ -13,7 +13,7 @@ from .description import Description, Entry
 from .errors import ModelError, brief
 from .library import FORMAT_VERSION
 from .params import File, resolve_path
-from .registry import BLOCKS, STEPS
+from .registry import BLOCKS, STEPS, STUDIES
 from .substitution import REFERENCE
 from .values import Setting
 from .yaml_tree import scalar
@@ -110,6 +110,7 @@ class _Writer:
             "record": self._values(model.record),
             "estimates": {n: _Inline(self._values(e.settings)) for n, e in model.estimates.items()},
             "analysis": {name: self._entry(e, STEPS) for name, e in model.analysis.items()},
+            "studies": {name: self._entry(e, STUDIES) for name, e in model.studies.items()},
         }
         return {key: value for key, value in body.items() if value or value == 0}
 
