@@ -2,5 +2,6 @@
 
 from ._conformance import assert_conforms
 from ._drive import Outputs, drive
+from ._spectrum import assert_spectrum
 
-__all__ = ["Outputs", "assert_conforms", "drive"]
+__all__ = ["Outputs", "assert_conforms", "assert_spectrum", "drive"]
