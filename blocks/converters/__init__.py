@@ -1,1 +1,5 @@
 __all__: list[str] = []
+
+from .adc import Adc
+
+__all__ = ["Adc"]

@@ -1,0 +1,107 @@
+"""Designs recursive filters as second-order sections in w = z - 1.
+
+A corner far below the sample rate puts poles so close to z = 1 that coefficients in z round their
+distance away. In w that distance is the coefficient itself, so it keeps all its digits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ironbird.graphs.errors import ModelError
+
+DESIGNS = ("butterworth", "bessel", "chebyshev1", "chebyshev2", "elliptic")
+_SCIPY_NAMES = dict(zip(DESIGNS, ("butter", "bessel", "cheby1", "cheby2", "ellip"), strict=True))
+
+
+class Roots(NamedTuple):
+    """gain prod(x - zeros) / prod(x - poles), where x is s, s dt or w."""
+
+    zeros: NDArray[np.complex128]
+    poles: NDArray[np.complex128]
+    gain: float
+
+
+def cycles_per_sample(frequency: ArrayLike, dt: float, param: str) -> NDArray[np.float64]:
+    """Frequencies as parts of the sample rate. They must be below Nyquist."""
+    cycles = np.asarray(frequency, float) * dt
+    if np.max(cycles) >= 0.5 * (1 - 1e-14):
+        raise ModelError(
+            f"{np.max(cycles) / dt:g} Hz is not below the Nyquist frequency, {0.5 / dt:g} Hz",
+            "Lower it, or give the block a shorter period.",
+            param=param,
+        )
+    return cycles
+
+
+def check_band(edges: Sequence[float] | NDArray[np.float64], param: str) -> None:
+    if len(edges) != 2 or not edges[0] < edges[1]:
+        raise ModelError(
+            "needs a lower and a higher edge", "Write it like [1 Hz, 2 Hz].", param=param
+        )
+
+
+def classic(
+    design: str,
+    band: str,
+    order: int,
+    cycles: NDArray[np.float64],
+    ripple: float | None = None,
+    attenuation: float | None = None,
+) -> Roots:
+    """The roots in w of scipy's digital design, with its edges in cycles per sample."""
+    from scipy import signal
+
+    warped = 2 * np.tan(np.pi * cycles)
+    with np.errstate(all="ignore"):
+        analogue = signal.iirfilter(
+            order, warped, ripple, attenuation, band, True, _SCIPY_NAMES[design], "zpk"
+        )
+        roots = bilinear(Roots(*analogue))
+    if not 1e-290 < abs(roots.gain) < np.inf:
+        raise ModelError(
+            f"order {order} is beyond the range of a float at this corner and rate",
+            "Lower the order, or use two filters in a row.",
+            param="order",
+        )
+    return roots
+
+
+def bilinear(analogue: Roots) -> Roots:
+    """From roots in s dt to roots in w, by s dt = 2 (z - 1) / (z + 1)."""
+    zeros, poles, gain = analogue
+    at_nyquist = np.full(len(poles) - len(zeros), -2.0)
+    return Roots(
+        np.concatenate([2 * zeros / (2 - zeros), at_nyquist]),
+        2 * poles / (2 - poles),
+        gain * float(np.real(np.prod(2 - zeros) / np.prod(2 - poles))),
+    )
+
+
+def sections(roots: Roots) -> NDArray[np.float64]:
+    """A row (b0, b1, b2, a1, a2) for each factor (b0 x^2 + b1 x + b2) / (x^2 + a1 x + a2).
+
+    A factor of first order has b2 = a2 = 0.
+    """
+    from scipy import signal
+
+    rows = signal.zpk2sos(*roots, pairing="minimal", analog=True)
+    for row in rows:
+        while row[3] == 0:
+            row[:] = (*row[1:3], 0, *row[4:], 0)
+    return np.ascontiguousarray(rows[:, [0, 1, 2, 4, 5]])
+
+
+def run_sections(rows: NDArray[np.float64], memory: NDArray[np.float64], value: float) -> float:
+    """Pass one sample through sections in w. For use in a kernel."""
+    for i in range(len(rows)):
+        first, second = memory[i, 0], memory[i, 1]
+        out = rows[i, 0] * value + first
+        memory[i, 0] = first + ((rows[i, 1] * value + second) - rows[i, 3] * out)
+        memory[i, 1] = second + (rows[i, 2] * value - rows[i, 4] * out)
+        value = out
+    return value
