@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Param, Real, Time
+from ironbird.graphs.params import Integer, Param, Real, Time
 from ironbird.graphs.ports import show_shape
 from ironbird.graphs.units import parse_unit
 from ironbird.graphs.values import plain
@@ -125,13 +125,33 @@ def seconds(value: Seconds, name: str) -> float:
     return float(_read(Time, value, Param(above=0), name))
 
 
-def number(value: Any, name: str, **declared: Any) -> Any:
+def numbers(value: Any, name: str, **declared: Any) -> Any:
     """An argument read as a block's parameter would be, so that '2 Hz' is a frequency."""
     return _read(Real, value, Param(**declared), name)
 
 
+def number(value: Any, name: str, **declared: Any) -> float:
+    return float(_single(numbers(value, name, **declared), name))
+
+
+def whole(value: Any, name: str, **declared: Any) -> int:
+    return int(_single(_read(Integer, value, Param(**declared), name), name))
+
+
+def level(value: Any, name: str, unit: str, **declared: Any) -> float:
+    """A signal level in `unit`, which is also that of a bare number."""
+    quantity = numbers(value, name, unit="any", **declared)
+    return float(_single(quantity.to(parse_unit(unit) if unit and quantity.unit else None), name))
+
+
+def _single(value: Any, name: str) -> Any:
+    if np.ndim(value):
+        raise ModelError("takes one number, not a list", "Give one value.", param=name)
+    return value
+
+
 def read_band(band: Any) -> tuple[float, float]:
-    edges = number(band, "band", unit="Hz", minimum=0)
+    edges = numbers(band, "band", unit="Hz", minimum=0)
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:
         raise ModelError(f"{brief(band)} is not a band", "Write [low, high].", param="band")
     return float(edges[0]), float(edges[1])

@@ -18,7 +18,7 @@ def white(shape, seed=0):
 def test_white_noise_passes_and_a_small_error_fails():
     samples = 10 * white(200_000) + 1e6
     assert_spectrum(samples, 1, period="5 ms")
-    with pytest.raises(AssertionError, match=r"to 100 Hz: -0\.[12]\d dB"):
+    with pytest.raises(AssertionError, match=r"to 99\.\d+ Hz: -0\.[12]\d dB"):
         assert_spectrum(samples, 1.02, period="5 ms")
     assert_spectrum(samples, 1.02, period="5 ms", tolerance_db=0.2)
 
