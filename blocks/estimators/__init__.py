@@ -1,1 +1,5 @@
-__all__: list[str] = []
+from .kalman import EKF, KalmanFilter
+from .srif import SRIF
+from .ukf import UKF
+
+__all__ = ["EKF", "SRIF", "UKF", "KalmanFilter"]

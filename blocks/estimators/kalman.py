@@ -1,0 +1,87 @@
+"""Kalman filters, linear and extended, on a factored covariance."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ironbird.graphs.ports import Data, State
+
+from ._declaration import WithFormulas
+from ._estimator import Estimator
+from ._factors import bierman, copy_matrix, copy_vector, expand, factor, thornton
+from ._matrices import covariance
+
+
+class KalmanFilter(Estimator):
+    """A linear Kalman filter: z = H x + v, then x' = F x + B u + w.
+
+    v and w have the covariances R and Q. A number or a list stands for a diagonal matrix, and
+    any covariance may be singular. On each tick it updates, outputs, then predicts. P is kept
+    in factors (Bierman and Thornton), so rounding cannot make it indefinite.
+
+    Example:
+        {type: kalman_filter, F: [[1, 0.01], [0, 1]], H: [[1, 0]], Q: [0, 1e-4], R: 0.25, P0: 100}
+    """
+
+    lower, d = State(), State()
+    trial_x, trial_lower, trial_d, work = Data(), Data(), Data(), Data()
+
+    def setup(self) -> None:
+        super().setup()
+        n = len(self.point)
+        self.P = covariance(self.P0, n, "P0")
+        self.lower, self.trial_lower = np.zeros((2, n, n))
+        self.d, self.trial_d, self.trial_x = np.zeros((3, n))
+        self.work = np.zeros((2 * n + 2, 2 * n))
+        self.sigma = np.sqrt(np.diag(self.P))
+        factor(self.P, n, self.lower, self.d)
+
+    def step(self) -> None:
+        if self.started:
+            self.predict()
+        self.gather()
+        self.take_sample()
+        nis, log_volume = bierman(
+            self.point, self.lower, self.d, self.rows, self.variances, self.row_count, self.moved
+        )
+        self.nis = nis if self.row_count else math.nan
+        self.loglik = 0.0 - 0.5 * (nis + log_volume)
+        copy_vector(self.x, self.point)
+        if self.wants_P:
+            expand(self.lower, self.d, self.P)
+            self.write_sigma()
+        if self.wants_link:
+            self.write_backward()
+        self.started = True
+
+    def try_rows(self) -> float:
+        x, lower, d = self.trial_x, self.trial_lower, self.trial_d
+        copy_vector(x, self.point)
+        copy_matrix(lower, self.lower)
+        copy_vector(d, self.d)
+        return bierman(x, lower, d, self.rows, self.variances, self.row_count, self.moved)[0]
+
+    def predict(self) -> None:
+        n = len(self.point)
+        link = self.link[: n if self.wants_link else 0]
+        self.prepare_prediction(self.point)
+        thornton(self.lower, self.d, self.F_now, self.noise, self.noise_d, self.work, link)
+        self.move_point()
+        for i in range(len(link)):
+            link[i, n] = self.x[i]
+            for j in range(n):
+                link[i, n] -= link[i, j] * self.point[j]
+
+
+class EKF(WithFormulas, KalmanFilter):
+    """An extended Kalman filter: z = h(x) + v, then x' = f(x) + w.
+
+    f and h are formulas of the `states`, t and dt; any other name in them is an input. Their
+    Jacobians are derived symbolically. Either may be left linear, as F or H. In all else it is
+    a `kalman_filter`.
+
+    Example:
+        {type: ekf, states: [p, v], f: [p + v * dt, v], h: ["hypot(p, 2)"], R: 0.01, x0: 1, P0: 1}
+    """

@@ -1,0 +1,93 @@
+"""The unscented Kalman filter."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ironbird.graphs.errors import ModelError
+from ironbird.graphs.params import Real, param
+from ironbird.graphs.ports import Data
+
+from ._declaration import WithFormulas
+from ._factors import add_product
+from .kalman import KalmanFilter
+
+
+class UKF(WithFormulas, KalmanFilter):
+    """An unscented Kalman filter: z = h(x) + v, then x' = f(x) + w.
+
+    It takes the model of an `ekf`, but needs no derivative. f and h are evaluated at x, and at
+    x +- alpha sqrt(n + kappa) times each column of the lower Cholesky factor of P. The points
+    are drawn anew for h, after Q is added.
+
+    Example:
+        {type: ukf, states: [p, v], f: [p + v * dt, v], h: ["hypot(p, 2)"], R: 0.01, x0: 1, P0: 1}
+    """
+
+    _differentiates: ClassVar[bool] = False
+    alpha: Real = param("Spread of the sigma points.", default=1, above=0)
+    beta: Real = param("Weight of the centre in a covariance; 2 suits a Gaussian.", default=2)
+    kappa: Real = param("Secondary spread.", default=0)
+    spread, centre_weight, probe, h_values, f_values = Data(), Data(), Data(), Data(), Data()
+
+    def setup(self) -> None:
+        super().setup()
+        m, n = self.H_now.shape
+        if n + self.kappa <= 0:
+            raise ModelError("is too small", f"It must be above {-n}.", param="kappa")
+        if self.beta < (least := 0.0 - self.alpha**2 * self.kappa / n):
+            hint = f"With this alpha and kappa it must be at least {least:.15g}."
+            raise ModelError("could make a covariance indefinite", hint, param="beta")
+        self.spread = self.alpha * math.sqrt(n + self.kappa)
+        self.centre_weight = self.beta - self.alpha**2
+        self.probe = np.zeros(n)
+        self.h_values, self.f_values = np.zeros((2 * n + 1, m)), np.zeros((2 * n + 1, n))
+        self.is_correlated = True
+
+    def linearise_h(self, x: Any) -> None:
+        for k in range(len(self.h_values)):
+            self.place(k)
+            self.evaluate_h(self.probe, self.h_values[k])
+        self.regress(self.h_values, self.H_now, self.offset, self.R_extra)
+
+    def linearise_f(self, x: Any) -> None:
+        for k in range(len(self.f_values)):
+            self.place(k)
+            self.evaluate_f(self.probe, self.f_values[k])
+        self.regress(self.f_values, self.F_now, self.drift, self.Q_extra)
+
+    def place(self, k: int) -> None:
+        """Sigma point k: n on one side, n on the other, then the centre."""
+        n = len(self.point)
+        side = 1.0 if k < n else -1.0 if k < 2 * n else 0.0
+        reach = side * self.spread * math.sqrt(self.d[k % n])
+        for i in range(n):
+            self.probe[i] = self.point[i] + reach * self.lower[i, k % n]
+
+    def regress(self, values: Any, slope: Any, intercept: Any, scatter: Any) -> None:
+        """The unscented transform as a line through the points, and their scatter about it.
+
+        A linear filter on that line, with the scatter as extra noise, is the unscented filter.
+        """
+        n = len(self.point)
+        for i in range(len(intercept)):
+            centre, shift = values[2 * n, i], 0.0
+            for j in range(n - 1, -1, -1):
+                reach = self.spread * math.sqrt(self.d[j])
+                rise = values[j, i] - values[n + j, i]
+                slope[i, j] = rise / (2 * reach) if reach > 0 else 0.0
+                for k in range(j + 1, n):
+                    slope[i, j] -= slope[i, k] * self.lower[k, j]
+                bend = ((values[j, i] - centre) + (values[n + j, i] - centre)) / (2 * self.spread)
+                values[j, i] = bend
+                shift += bend / self.spread
+            intercept[i], values[2 * n, i] = centre + shift, shift
+            for other in range(i + 1):
+                total = self.centre_weight * shift * values[2 * n, other]
+                for j in range(n):
+                    total += values[j, i] * values[j, other]
+                scatter[i, other] = scatter[other, i] = total
+        add_product(intercept, slope, self.point, -1.0)
