@@ -116,4 +116,4 @@ class Description:
                     if stop - start > 1:
                         kept.append(Wire(wire.ends[start:stop], wire.place))
                     start = stop
-        self.wires = kept
+        self.wires[:] = kept

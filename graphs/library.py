@@ -207,6 +207,7 @@ def _choose(file: ModelFile, name: str | None) -> str:
         used = {inner.name for other in file.nodes for inner in file.model(other).subgraphs()}
         choices = [choice for choice in choices if choice not in used] or choices
         if len(choices) > 1:
+            Faults(fault for other in file.nodes for fault in file.model(other).faults).raise_any()
             raise ModelError(
                 f"the file holds several models: {', '.join(choices)}",
                 f"Choose one with --model {choices[0]}, or model='{choices[0]}' in Python.",

@@ -33,7 +33,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 def _text(dumper: _Dumper, text: str) -> yaml.Node:
-    looks_like_text = isinstance(scalar(text), str)
+    looks_like_text = isinstance(scalar(text), str) and text == text.strip()
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, None if looks_like_text else '"')
 
 

@@ -16,6 +16,8 @@ from .values import Setting
 _FAST_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+# Text copied from a web page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACE = re.compile(r"^[ \xa0]+|(?<=[-:,])\xa0[ \xa0]*|(?<=\S)[ \xa0]+(?=#|$)", re.MULTILINE)
 _SPECIAL_FLOAT = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 
 
@@ -55,8 +57,8 @@ def scalar(text: str) -> Any:
 
 def parse_yaml(text: str, origin: Place, faults: Faults) -> Node:
     """Raises where the text is not YAML; repeated keys go to `faults`."""
-    # Word processors and web pages put these where a space or nothing was typed.
-    text = re.sub("[\u00a0\u202f]", " ", re.sub("[\ufeff\u200b]", "", text)).rstrip("\x1a\0")
+    text = _PASTED_SPACE.sub(lambda match: " " * len(match[0]), text.lstrip("\ufeff"))
+    text = text.rstrip("\x1a\0")
     try:
         return _Builder(yaml.parse(text, _FAST_LOADER), origin, faults).document()
     except yaml.YAMLError:

@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Blocks that emit on some ticks only."""
+
+from .windows import EmitWhen, WindowMean
+
+__all__ = ["EmitWhen", "WindowMean"]

@@ -1,1 +1,14 @@
-__all__: list[str] = []
+"""Orbits, and the light of a guide star."""
+
+from .orbits import CircularOrbit, EarthEphemeris
+from .starlight import Aberration, LightDeflection, Occultation, Parallax, StarFrame
+
+__all__ = [
+    "Aberration",
+    "CircularOrbit",
+    "EarthEphemeris",
+    "LightDeflection",
+    "Occultation",
+    "Parallax",
+    "StarFrame",
+]
