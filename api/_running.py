@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from ironbird.graphs.check import check
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.errors import Faults, ModelError, Place
 from ironbird.graphs.graph import Graph
 from ironbird.graphs.library import describe, locate
-from ironbird.runtime.execute import execute
+from ironbird.graphs.params import Param, Time
+from ironbird.graphs.values import plain
+from ironbird.runtime.execute import CHECKPOINT_SECONDS, execute
 from ironbird.runtime.result import Result
 
 Target = str | os.PathLike[str]
@@ -48,6 +50,8 @@ def run(
     params: Mapping[str, Any] | None = None,
     chunk: int | None = None,
     output: Target | None = None,
+    checkpoint: Target | None = None,
+    checkpoint_every: str | float | None = None,
     compiled: bool = True,
     progress: Callable[[float], object] | None = None,
 ) -> Result:
@@ -57,15 +61,34 @@ def run(
     streams the recorded signals to a .nc or .csv file instead of memory. `compiled=False` runs
     the same loop in plain Python, for a debugger. `progress` is called with the fraction done.
 
+    `checkpoint` names a file in which the run saves itself on Ctrl-C or SIGTERM, and after each
+    `checkpoint_every` of wall time (a minute by default). The same call then resumes from it, and
+    deletes it when the run has ended.
+
     Raises ModelError before the run, and RunError if it stops early.
     """
     if chunk is not None and (not isinstance(chunk, numbers.Integral) or chunk < 1):
         raise ModelError(f"chunk is {chunk!r}", "Give a whole number of ticks, at least 1.")
+    interval = _interval(checkpoint, checkpoint_every)
     plan = check(as_graph(graph, params)._model, seed=seed, duration=duration)
     return execute(
         plan,
         chunk=None if chunk is None else int(chunk),
         output=None if output is None else Path(output),
+        checkpoint=None if checkpoint is None else Path(checkpoint),
+        checkpoint_every=interval,
         compiled=compiled,
         progress=progress,
     )
+
+
+def _interval(checkpoint: Target | None, every: str | float | None) -> float:
+    if every is None:
+        return CHECKPOINT_SECONDS
+    if checkpoint is None:
+        cause = "there is a time between checkpoints, but no file for them"
+        raise ModelError(cause, "Name one with --checkpoint (checkpoint= in Python).")
+    faults = Faults()
+    with faults.at(Place("the time between checkpoints")):
+        return float(Time.read(plain(every), Param(minimum=0)))
+    raise ModelError(faults.found)

@@ -9,9 +9,12 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import itertools
 import os
 import pickle
+import re
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +31,11 @@ from ironbird.graphs.safe_write import write_bytes
 from .fingerprint import digest
 
 _CHECKSUM_BYTES = 32
+_MOST_BYTES = 2**29
+_PRUNE_EVERY = 64  # saves, and at a process's first
+_DRAFT_SECONDS = 3600  # after which a draft's writer is taken for dead
+_OWN_FILE = re.compile(r"[0-9a-f]{24}\.bin(\.[0-9a-f]{8}\.partial)?")
+_saves = itertools.count()
 
 
 def cache_directory() -> Path:
@@ -56,9 +64,11 @@ class DiskCache(NullCache):
         context.refresh()
         path = self._path(sig, context)
         try:
-            content = path.read_bytes()
+            content = path.read_bytes() if path.is_file() else b""
             if content[:_CHECKSUM_BYTES] != _checksum(path, content[_CHECKSUM_BYTES:]):
                 return None
+            with contextlib.suppress(OSError):
+                os.utime(path)  # what is in use is pruned last
             return CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM_BYTES:]))
         except Exception:  # unpickling can raise anything
             return None
@@ -67,9 +77,30 @@ class DiskCache(NullCache):
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
         path = self._path(sig, compiled.target_context)
+        if next(_saves) % _PRUNE_EVERY == 0:
+            prune(path.parent, _MOST_BYTES)
+        with contextlib.suppress(OSError):
+            path.rmdir()  # should an empty folder be in the way
         with contextlib.suppress(OSError, pickle.PicklingError):
             payload = serialize.dumps(compiled._reduce())
             write_bytes(path, _checksum(path, payload) + payload)
+
+
+def prune(directory: Path, most_bytes: int) -> None:
+    """Delete what was used longest ago, and dead drafts. Files of other names are left alone."""
+    files = []
+    with contextlib.suppress(OSError):
+        for name in filter(_OWN_FILE.fullmatch, os.listdir(directory)):
+            with contextlib.suppress(OSError):  # another process may be pruning too
+                status = (directory / name).stat()
+                files.append((status.st_mtime, status.st_size, directory / name))
+    total = 0
+    for used, size, path in sorted(files, reverse=True):
+        is_draft = path.suffix == ".partial"
+        total += 0 if is_draft else size
+        if time.time() - used > _DRAFT_SECONDS if is_draft else total > most_bytes:
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:

@@ -1,28 +1,24 @@
-"""Runs a plan from its first tick to its result, one chunk at a time."""
+"""Runs a plan from its first tick, or from a checkpoint, to its result, one chunk at a time."""
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.errors import display_path
 from ironbird.graphs.plan import Plan
-from ironbird.graphs.probes import signals_of
-from ironbird.graphs.step import Estimate
-from ironbird.graphs.writer import to_yaml
 
-from .estimates import EstimateTracker
-from .files import format_of
-from .files.common import ResultFile
-from .interrupts import deferred_interrupt
-from .result import Arrays, Interrupted, Result, RunError, Track
+from .checkpoint import Checkpoint
+from .interrupts import Interrupt, deferred_interrupt
+from .recording import Recording, WriteError, analyse
+from .result import Interrupted, Result, RunError
 from .simulation import Simulation
-from .tracks import MemoryStore, tracks_of
 
 Progress = Callable[[float], object]
+CHECKPOINT_SECONDS = 60.0
 _CHUNK_SECONDS = 0.1  # of wall time, so that progress and Ctrl-C stay prompt
 
 
@@ -33,35 +29,24 @@ def execute(
     output: Path | None = None,
     compiled: bool = True,
     progress: Progress | None = None,
+    checkpoint: Path | None = None,
+    checkpoint_every: float = CHECKPOINT_SECONDS,
 ) -> Result:
-    recording = Recording(plan, output)
-    try:
+    with contextlib.ExitStack() as stack:
+        saver = None
+        if checkpoint:
+            saver = Checkpoint(plan, checkpoint, checkpoint_every, output)
+            stack.callback(saver.close)
+        recording = Recording(plan, output)
+        stack.callback(recording.discard)
         simulation = Simulation(plan, chunk=chunk, compiled=compiled)
-    except BaseException:
-        recording.discard()
-        raise
-    with deferred_interrupt() as interrupt:
-        try:
-            for ticks in _chunk_sizes(simulation, chunk):
-                recording.write(simulation, ticks)
-                if progress:
-                    progress(min(1.0, float(simulation.time / (plan.duration or 1))))
-                if interrupt.is_set():
-                    break
-        except BaseException:
-            recording.finish(simulation, "failed")
-            raise
-        failure = simulation.failure
-        status = "failed" if failure else "complete" if simulation.is_over else "interrupted"
-        result = recording.finish(simulation, status)
-    if failure:
-        raise RunError(failure.message, failure.block, failure.time, result) from failure.cause
-    if status == "interrupted":
-        raise Interrupted(result)
-    return result
+        if saver:
+            saver.begin(simulation, recording)
+        interrupt = stack.enter_context(deferred_interrupt(also_sigterm=bool(output or saver)))
+        return _Run(simulation, recording, saver, interrupt).to_end(chunk, progress)
 
 
-def _chunk_sizes(simulation: Simulation, fixed: int | None) -> Iterator[int]:
+def chunk_sizes(simulation: Simulation, fixed: int | None = None) -> Iterator[int]:
     ticks = fixed or 64
     while not simulation.is_over:
         started = time.perf_counter()
@@ -71,87 +56,97 @@ def _chunk_sizes(simulation: Simulation, fixed: int | None) -> Iterator[int]:
             ticks = min(simulation.chunk, math.ceil(ticks * growth))
 
 
-class Recording:
-    """Sends each chunk's samples to memory or to a file, and to the estimates."""
+def _status_after(error: BaseException) -> str:
+    return "interrupted" if isinstance(error, KeyboardInterrupt) else "failed"
 
-    def __init__(self, plan: Plan, output: Path | None) -> None:
-        self.plan, self.tracks = plan, tracks_of(plan)
-        analysed = {name for step in plan.analysis.values() for name in signals_of(step)}
-        kept = [track for name, track in self.tracks.items() if not output or name in analysed]
-        self.store = MemoryStore(plan, kept)
-        self.trackers = {name: EstimateTracker(spec) for name, spec in plan.estimates.items()}
-        self.model = functools.cache(lambda: to_yaml(plan.model))
-        self.file: ResultFile | None = None
-        if output:
-            _refuse_an_input(plan, output)
-            self.model()  # what cannot be written should fail before the run
-            self.file = format_of(output)(output.absolute(), self.tracks)
 
-    def write(self, simulation: Simulation, ticks: int) -> None:
-        samples = {
-            probe: (taken.times, values)
-            for taken in simulation.advance(ticks)
-            for probe, values in taken.values.items()
-        }
-        chunk = {name: samples[probe] for name, probe in self.plan.records.items()}
-        for tracker in self.trackers.values():
-            tracker.write(samples)
-        self.store.write(chunk)
-        if self.file:
-            try:
-                self.file.write(chunk)
-            except OSError as error:
-                raise RunError(f"cannot write {self.file.path}: {error.strerror}") from None
+class _Run:
+    def __init__(
+        self,
+        simulation: Simulation,
+        recording: Recording,
+        saver: Checkpoint | None,
+        interrupt: Interrupt,
+    ) -> None:
+        self.simulation, self.recording = simulation, recording
+        self.saver, self.interrupt = saver, interrupt
+        self.is_between_chunks = True
 
-    def discard(self) -> None:
-        if self.file:
-            self.file.discard()
-
-    def finish(self, simulation: Simulation, status: str) -> Result:
-        plan, store, file = self.plan, self.store, self.file
-
-        def read(track: Track) -> Arrays:
-            if store.holds(track):
-                return store.read(track)
-            assert file and result.path
-            return file.read(result.path, track)
-
-        assert plan.duration is not None
-        covered = float(min(plan.duration, simulation.time))
-        result = Result(plan.model.name, plan.seed, covered, status, self.model, self.tracks, read)
-        result.notices = list(plan.notices)
-        for name, tracker in self.trackers.items():
-            result.estimates[name], result._histories[name] = tracker.estimate(), tracker.history()
-            if not tracker.seen and status == "complete":
-                result.notices.append(f"estimate '{name}' has no value: the run is too short")
+    def to_end(self, chunk: int | None, progress: Progress | None) -> Result:
         try:
-            if status == "complete":
-                _analyse(plan, result)
-        finally:
-            if file:
-                result.path = file.finish(result)
+            self._advance(chunk, progress)
+        except WriteError as error:
+            raise self._disk_error(error, self._leave_part("failed", str(error))) from None
+        except BaseException as error:
+            self._try_to_save()
+            self._leave_part(_status_after(error))
+            raise
+        failure, is_over = self.simulation.failure, self.simulation.is_over
+        result = self.recording.result(
+            "failed" if failure else "complete" if is_over else "interrupted"
+        )
+        if failure:
+            result.notices.append(failure.message)
+        try:
+            if result.status == "complete":
+                analyse(self.simulation.plan, result)
+        except BaseException as error:
+            result.status = _status_after(error)
+            self._publish(result)
+            raise
+        self._publish(result)
+        # Also after the last chunk, or Ctrl-C could not stop a loop over short runs.
+        if self.interrupt.is_set() and not failure:
+            raise Interrupted(result, self.interrupt.signal_number)
+        if self.saver:  # a model that failed would only fail again
+            self.saver.remove()
+        if failure:
+            raise RunError(failure.message, failure.block, failure.time, result) from failure.cause
         return result
 
+    def _advance(self, chunk: int | None, progress: Progress | None) -> None:
+        simulation, recording, saver = self.simulation, self.recording, self.saver
+        for ticks in chunk_sizes(simulation, chunk):
+            self.is_between_chunks = False
+            simulation.run(ticks)
+            samples = simulation.taken()
+            if saver:
+                saver.write(recording.by_name(samples))
+            recording.write(samples, simulation.time)
+            self.is_between_chunks = not simulation.failure
+            if saver and saver.is_due and not simulation.is_over:
+                saver.save()
+            if progress:
+                progress(min(1.0, float(recording.time / (simulation.plan.duration or 1))))
+            if self.interrupt.is_set():
+                break
+        if simulation.is_over:
+            self._try_to_save()  # the analysis and the closing of the file may yet be killed
+        elif saver:
+            saver.save()
 
-def _refuse_an_input(plan: Plan, output: Path) -> None:
-    for node in plan.nodes if output.exists() else ():
-        for value in node.drafts[0]._settings.values():
-            if isinstance(value, Path) and value.exists() and value.samefile(output):
-                cause = f"the output {output} is the file that '{node.path}' reads"
-                raise ModelError(cause, "Choose another name.", place=node.place)
+    def _try_to_save(self) -> None:
+        if self.saver and self.is_between_chunks:
+            with contextlib.suppress(WriteError):
+                self.saver.save()
 
+    def _leave_part(self, status: str, *reasons: str) -> Result:
+        """While another error is on its way, which a failure here must not hide."""
+        result = self.recording.result(status)
+        result.notices += reasons
+        with contextlib.suppress(WriteError):
+            self.recording.publish(result)
+        return result
 
-def _analyse(plan: Plan, result: Result) -> None:
-    for name, step in plan.analysis.items():
+    def _publish(self, result: Result) -> None:
         try:
-            findings = step.run({signal: result[signal] for signal in signals_of(step)})
-        except Exception as error:
-            place = plan.model.analysis[name].place
-            raise RunError(f"{place}: analysis '{name}' failed: {error}", result=result) from error
-        for key, finding in findings.items():
-            full_name = f"{name}_{key}" if key else name
-            if isinstance(finding, Estimate):
-                result.estimates[full_name] = finding
-            else:
-                result.analysis[full_name] = finding
-        result.notices += [f"{name}: {text}" for text in step._notices]
+            self.recording.publish(result)
+        except WriteError as error:
+            raise self._disk_error(error, result) from None
+
+    def _disk_error(self, error: WriteError, result: Result) -> RunError:
+        advice = "Make room, or write to another place."
+        if self.saver and self.saver.path.exists():
+            advice = f"Make room, then run it again to resume from {display_path(self.saver.path)}."
+        message = f"{error}\n    The run stopped at t = {result.duration:.12g} s. {advice}"
+        return RunError(message, time=result.duration, result=result)

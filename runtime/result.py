@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import signal
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,6 +56,7 @@ class Result(Mapping[str, "xr.DataArray"]):
     notices: list[str] = field(default_factory=list)
     path: Path | None = None
     _histories: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
+    _resumed_at: float = 0.0
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -120,8 +122,8 @@ class RunError(Exception):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C during a run. `result` holds what was recorded until then."""
+    """Ctrl-C or SIGTERM during a run. `result` holds what was recorded until then."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, signal_number: int = signal.SIGINT) -> None:
         super().__init__(f"interrupted at t = {result.duration:g} s")
-        self.result = result
+        self.result, self._signal_number = result, signal_number

@@ -12,14 +12,18 @@ from numpy.typing import NDArray
 
 from ironbird.graphs.block import Block
 from ironbird.graphs.errors import Faults
-from ironbird.graphs.plan import Node, Plan, Probe
+from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
 from .loop import compiled_loop, plain_loop
 from .memory import RunMemory, time_ratio
 from .missing import Tolerance, tolerances
+from .result import Arrays
 from .structure import Structure
 
-_BUFFER_BYTES = 16 * 2**20
+# Small buffers stay in the processor's cache, and give a long run the memory of a short one.
+_CLOCKED_BYTES = 2 * 2**20
+_EVENT_BYTES = 16 * 2**20  # events are mostly rare, and room that is not touched costs nothing
+_ENDLESS = 2**62
 _LONGEST_CHUNK = 2**20
 
 
@@ -45,77 +49,88 @@ class Simulation:
     def __init__(self, plan: Plan, *, chunk: int | None = None, compiled: bool = True) -> None:
         self.plan = plan
         self.structure = structure = Structure(plan)
-        self.ends = {period: plan.samples(period) for period in structure.clocks}
-        row_bytes = sum(8 + 8 * p.tap.signal.size for r in structure.recorders for p in r.probes)
-        roomy = max(1, min(_LONGEST_CHUNK, _BUFFER_BYTES // max(row_bytes, 1)))
+        clocks = structure.clocks
+        self.ends = {p: plan.samples(p) if plan.duration else _ENDLESS for p in clocks}
+        roomy = _roomy_chunk(structure)
         # A chunk that was asked for may be longer, as far as memory allows.
-        self.chunk = min(min(chunk, 16 * roomy) if chunk else roomy, sum(self.ends.values()))
-        self.memory = RunMemory(structure, [self.chunk] * len(structure.recorders))
-        frame = self.memory.frame
-        self._loop = compiled_loop(structure) if compiled else plain_loop(structure, frame)
+        self.chunk = min(min(chunk, 64 * roomy) if chunk else roomy, sum(self.ends.values()))
+        rows = [math.ceil(self.chunk * _share(structure, r.timing)) for r in structure.recorders]
+        self.memory = memory = RunMemory(structure, rows)
+        self._loop = compiled_loop(structure) if compiled else plain_loop(structure, memory.frame)
         self._fed = [node for node in plan.nodes if node.cls.refill is not Block.refill]
         self.failure: Failure | None = None
+        # Views are made once, since a stepper calls `run` for every sample.
+        self._ticks = {period: memory.clock(period)._view("tick") for period in clocks}
+        self._clocks = [
+            (self._ticks[p], memory.clock(p)._view("stop"), p.numerator, p.denominator, end)
+            for p, end in self.ends.items()
+        ]
+        self._buffers = [_Buffers(self, number) for number in range(len(structure.recorders))]
 
     def tick_of(self, period: Fraction) -> int:
-        return int(self.memory.clock(period).tick)
+        return int(self._ticks[period])
 
     @property
     def time(self) -> Fraction:
         """The time of the next tick."""
-        return min(self.tick_of(period) * period for period in self.ends)
+        return min(int(tick) * period for period, tick in self._ticks.items())
+
+    def move_to(self, time: Fraction) -> None:
+        """Set the clocks as if every tick before `time` had run."""
+        for period, tick in self._ticks.items():
+            tick[...] = math.ceil(time / period)
+        step, now = common_step(list(self._ticks)), self.time
+        for period, tick in self._ticks.items():
+            self.memory.clock(period).wait = int((int(tick) * period - now) / step)
 
     @property
     def is_over(self) -> bool:
-        return bool(self.failure) or all(self.tick_of(p) >= end for p, end in self.ends.items())
+        return bool(self.failure) or all(int(tick) >= end for tick, *_, end in self._clocks)
 
     def advance(self, ticks: int) -> list[Samples]:
         """Run up to `ticks` ticks, and give each recorder's samples. See `failure` afterwards."""
-        memory = self.memory
-        self._set_stops()
-        first = {period: self.tick_of(period) for period in self.ends}
-        for number in range(len(self.structure.recorders)):
-            memory.recorder(number).count = 0
+        self.run(ticks)
+        return [buffers.samples() for buffers in self._buffers]
+
+    def run(self, ticks: int, until: Fraction | None = None) -> bool:
+        """Run up to `ticks` ticks before the time `until`; tell whether none is left before it."""
+        stops = []
+        for _, stop, numerator, denominator, end in self._clocks:
+            if until is not None:
+                end = min(end, -(-until.numerator * denominator // (until.denominator * numerator)))
+            stop[...] = end
+            stops.append(end)
+        if self._fed:
+            self._refill()
+        for buffers in self._buffers:
+            buffers.empty()
         try:
-            if self._loop(memory.bytes, min(ticks, self.chunk)) < 0:
+            if self._loop(self.memory.bytes, min(ticks, self.chunk)) < 0:
                 self.failure = self._failure(None)
         except Exception as error:
             if type(error).__name__ == "BdbQuit":  # the user left the debugger
                 raise
             self.failure = self._failure(error)
-        return [self._samples(number, first) for number in range(len(self.structure.recorders))]
+        return all(int(clock[0]) >= stop for clock, stop in zip(self._clocks, stops, strict=True))
 
-    def _set_stops(self) -> None:
-        stops = dict(self.ends)
+    def taken(self) -> dict[Probe, Arrays]:
+        """The samples of the last `run`, in arrays that the next one reuses."""
+        recorded = (buffers.samples() for buffers in self._buffers)
+        return {probe: (s.times, values) for s in recorded for probe, values in s.values.items()}
+
+    def _refill(self) -> None:
         faults = Faults()
         for node in self._fed:
             assert isinstance(node.timing, Fraction)
-            tick = self.tick_of(node.timing)
-            for number, channel in enumerate(
-                node.channels if tick < self.ends[node.timing] else []
-            ):
+            clock, tick = self.memory.clock(node.timing), self.tick_of(node.timing)
+            for number, channel in enumerate(node.channels if tick < clock.stop else []):
                 with faults.at(node.place, node.subject):
                     ready = channel.block.refill(self.memory.block(node, number), tick)
                     if ready is not None:
-                        stops[node.timing] = min(stops[node.timing], tick + ready)
+                        clock.stop = min(clock.stop, tick + ready)
                     if ready is not None and ready < 1:
                         faults.add(node.place, node.subject, f"has no sample {tick}", "")
         faults.raise_any()
-        for period, stop in stops.items():
-            self.memory.clock(period).stop = stop
-
-    def _samples(self, number: int, first: dict[Fraction, int]) -> Samples:
-        recorder, frame = self.structure.recorders[number], self.memory.recorder(number)
-        count = int(frame.count)
-        if isinstance(recorder.timing, Fraction):
-            times = sample_times(recorder.timing, first[recorder.timing], count)
-        else:
-            times = frame.times[:count]
-        values = {}
-        for position, probe in enumerate(recorder.probes):
-            signal = probe.tap.signal
-            buffer = getattr(frame, f"p{position}")
-            values[probe] = buffer[: count * signal.size].reshape(count, *signal.shape)
-        return Samples(times, values)
 
     def _failure(self, error: Exception | None) -> Failure:
         node = list(self.structure.blocks)[self.memory.frame.running]
@@ -147,6 +162,48 @@ class Simulation:
             else "Look for an unstable loop or filter, a division by zero or a negative root."
         )
         return f"output '{name}' is not finite ({value})\n    {advice}"
+
+
+class _Buffers:
+    """One recorder's part of the memory."""
+
+    def __init__(self, simulation: Simulation, number: int) -> None:
+        recorder, frame = simulation.structure.recorders[number], simulation.memory.recorder(number)
+        self._count = frame._view("count")
+        self._period = recorder.timing if isinstance(recorder.timing, Fraction) else None
+        self._clock = simulation._ticks[self._period] if self._period else frame.times
+        self._first = 0
+        self._values = {
+            probe: getattr(frame, f"p{position}").reshape(-1, *probe.tap.signal.shape)
+            for position, probe in enumerate(recorder.probes)
+        }
+
+    def empty(self) -> None:
+        self._count[...] = 0
+        if self._period is not None:
+            self._first = int(self._clock)
+
+    def samples(self) -> Samples:
+        count = int(self._count)
+        if self._period is None:
+            times = self._clock[:count]
+        else:
+            times = sample_times(self._period, self._first, count)
+        return Samples(times, {probe: values[:count] for probe, values in self._values.items()})
+
+
+def _share(structure: Structure, timing: Timing) -> Fraction:
+    """The largest part of the ticks on which a signal can have a sample."""
+    return min(structure.clocks) / timing if isinstance(timing, Fraction) else Fraction(1)
+
+
+def _roomy_chunk(structure: Structure) -> int:
+    used = 1 / _LONGEST_CHUNK  # of the room, by one tick
+    for recorder in structure.recorders:
+        row_bytes = 8 + sum(8 * probe.tap.signal.size for probe in recorder.probes)
+        room = _CLOCKED_BYTES if isinstance(recorder.timing, Fraction) else _EVENT_BYTES
+        used += row_bytes * float(_share(structure, recorder.timing)) / room
+    return max(1, int(1 / used))
 
 
 def sample_times(period: Fraction, first: int, count: int) -> NDArray[np.float64]:

@@ -31,6 +31,13 @@ def run(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="Stream to a .nc or .csv file.")
     ] = None,
+    checkpoint: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the run here as it goes, and resume from it."),
+    ] = None,
+    checkpoint_every: Annotated[
+        str | None, typer.Option(metavar="T", help="Wall time between saves; 1 min by default.")
+    ] = None,
     as_json: options.Json = False,
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of the estimates' errors (.png, .svg, .pdf).")
@@ -57,13 +64,20 @@ def run(
                     seed=seed,
                     duration=duration,
                     output=output,
+                    checkpoint=checkpoint,
+                    checkpoint_every=checkpoint_every,
                     compiled=not no_compile,
                     progress=progress,
                 )
         except Interrupted as stop:
-            kept = f"; what was recorded is in {stop.result.path}" if stop.result.path else ""
+            path = stop.result.path
+            kept = f"; what was recorded is in {display_path(path)}" if path else ""
             complain(f"{stop}{kept}")
-            raise typer.Exit(130) from None
+            if checkpoint:
+                complain(f"Run the same command again to resume from {checkpoint}.")
+            raise typer.Exit(128 + stop._signal_number) from None
+    if result._resumed_at:
+        complain(f"note: resumed from {checkpoint} at t = {result._resumed_at:.12g} s")
     for notice in result.notices:
         complain(f"note: {notice}")
     if as_json:

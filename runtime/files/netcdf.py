@@ -2,71 +2,108 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 
 from ..result import Arrays, Result, Track
 from .common import ResultFile, from_header, header
 
 _STORAGE_CHUNK_ELEMENTS = 8192
+_EVENT_ROWS = 512
+# Upper bounds on what HDF5 adds, for the room that is kept.
+_BYTES_PER_VARIABLE = 2**13
+_INDEX_SHARE = 0.02
 
 
 class NetcdfFile(ResultFile):
-    def start(self) -> None:
-        self._file = file = h5netcdf.File(self.draft, "w")
-        self._rows: dict[str, int] = {}
-        for track in self.tracks.values():
-            time = track.axes[0]
-            if time not in self._rows:
-                self._rows[time] = 0
-                file.dimensions[time] = None
-                self._create(time, (time,), (), "float64", {"units": "s"})
-            for axis, length in zip(track.axes[1:], track.shape, strict=True):
-                file.dimensions[axis] = length
-            self._create(track.name, track.axes, track.shape, track.dtype, track.attrs)
+    _file: Any = None
 
-    def _create(
-        self, name: str, axes: Any, shape: tuple[int, ...], dtype: str, attrs: dict[str, str]
-    ) -> None:
+    def start(self, rows: Mapping[str, int]) -> None:
+        self._names: dict[str, list[str]] = {}  # of the signals on each time axis
+        self._slack = self.header_bytes
+        with h5netcdf.File(self.draft, "w") as file:
+            for track in self.tracks.values():
+                time, count = track.axes[0], rows.get(track.name, _EVENT_ROWS)
+                if time not in self._names:
+                    file.dimensions[time] = None
+                    self._create(file, Track(time, (time,), (), "float64", "s", "", ""), count)
+                self._names.setdefault(time, []).append(track.name)
+                for axis, length in zip(track.axes[1:], track.shape, strict=True):
+                    file.dimensions[axis] = length
+                self._create(file, track, count)
+        self.draft.reserve(self._slack)
+        self._rows = dict.fromkeys(self._names, 0)
+        # h5py appends many times faster than h5netcdf, and without a cache in constant memory.
+        self._file = h5py.File(self.draft, "r+", rdcc_nbytes=0)
+        self._data = {name: self._file[name] for name in (*self._names, *self.tracks)}
+
+    def _create(self, file: Any, track: Track, rows: int) -> None:
+        dtype, attrs = track.dtype, track.attrs if track.source else {"units": track.unit}
         if dtype == "bool":  # netCDF has none; this is how xarray stores one
             dtype, attrs = "int8", attrs | {"dtype": "bool"}
-        chunks = (max(1, _STORAGE_CHUNK_ELEMENTS // math.prod(shape)), *shape)
-        self._file.create_variable(name, axes, dtype, chunks=chunks).attrs.update(attrs)
+        rows = max(1, min(rows, _STORAGE_CHUNK_ELEMENTS // math.prod(track.shape)))
+        chunks = (rows, *track.shape)
+        file.create_variable(track.name, track.axes, dtype, chunks=chunks).attrs.update(attrs)
+        # One storage chunk may be begun but not yet written to its end, and the next be begun.
+        self._slack += 2 * 8 * math.prod(chunks) + _BYTES_PER_VARIABLE
 
-    def write(self, chunk: Mapping[str, Arrays]) -> None:
-        for time, start in self._rows.items():
-            names = [name for name, track in self.tracks.items() if track.axes[0] == time]
-            times = chunk[names[0]][0]
-            if len(times):
-                self._rows[time] = stop = start + len(times)
-                self._file.resize_dimension(time, stop)
-                self._file[time][start:stop] = times
-                for name in names:
-                    values = chunk[name][1]
-                    self._file[name][start:stop] = (
-                        values.view("i1") if values.dtype == bool else values
-                    )
+    def write(self, chunk: Mapping[str, Arrays], history_values: int) -> None:
+        size = sum(values.nbytes for _, values in chunk.values())
+        size += sum(chunk[names[0]][0].nbytes for names in self._names.values())
+        index = int(_INDEX_SHARE * (size + min(self.draft.size, 2**28)))  # some is still cached
+        self.draft.reserve(size + index + self._slack + 8 * history_values)
+        rows = dict(self._rows)
+        for time, names in self._names.items():
+            times, start = chunk[names[0]][0], rows[time]
+            rows[time] += len(times)
+            columns = {time: times} | {name: chunk[name][1] for name in names}
+            for name, values in columns.items() if len(times) else ():
+                self._data[name].resize(rows[time], 0)
+                self._data[name][start:] = values.view("i1") if values.dtype == bool else values
+        self.draft.check()
+        self._rows = rows
 
-    def close(self, result: Result, path: Path) -> None:
-        self._file.attrs.update(header(result))
-        for name, parts in result._histories.items():
-            group = self._file.create_group(f"ironbird.estimates/{name}")
-            group.dimensions["time"] = len(parts["time"])
-            for key, values in parts.items():
-                variable = group.create_variable(key, ("time",), data=values)
-                variable.attrs["units"] = "s" if key == "time" else result.estimates[name].unit
+    def publish(self, result: Result, path: Path) -> None:
+        for time, names in self._names.items():
+            for name in (time, *names):  # drops a chunk that was broken off
+                self._data[name].resize(self._rows[time], 0)
         self._file.close()
+        with h5netcdf.File(self.draft, "r+") as file:
+            file.attrs.update(header(result))
+            for name, parts in result._histories.items():
+                group = file.create_group(f"ironbird.estimates/{name}")
+                group.dimensions["time"] = len(parts["time"])
+                for key, values in parts.items():
+                    variable = group.create_variable(key, ("time",), data=values)
+                    variable.attrs["units"] = "s" if key == "time" else result.estimates[name].unit
         for name, finding in result.analysis.items():
-            is_array = hasattr(finding, "to_dataset")
-            data: Any = (
-                finding.to_dataset(name=name).assign_attrs(is_array=1) if is_array else finding
-            )
-            data.to_netcdf(self.draft, "a", group=f"ironbird.analysis/{name}", engine="h5netcdf")
+            self._add_finding(name, finding)
+        self.draft.seal()
+        self.draft.rename(path)
+
+    def _add_finding(self, name: str, finding: Any) -> None:
+        is_array = hasattr(finding, "to_dataset")
+        data = finding.to_dataset(name=name).assign_attrs(is_array=1) if is_array else finding
+        try:
+            self.draft.reserve(data.nbytes + _BYTES_PER_VARIABLE * (len(data.variables) + 2))
+        except OSError as error:
+            self.left_out = error
+            return
+        self.draft.seek(0)
+        data.to_netcdf(self.draft, "a", group=f"ironbird.analysis/{name}", engine="h5netcdf")
+
+    def discard(self) -> None:
+        if self._file:
+            with contextlib.suppress(OSError, RuntimeError):
+                self._file.close()
+        super().discard()
 
     @staticmethod
     def read(path: Path, track: Track) -> Arrays:

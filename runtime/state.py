@@ -1,0 +1,102 @@
+"""The state of a run, by block path, channel and name rather than by place in the memory.
+
+Only values are copied, into arrays whose shapes the model decides, so saved state can neither
+move an array nor depend on how a release lays the memory out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ironbird.graphs.plan import Node
+from ironbird.graphs.ports import CONTROLS, Data, Random, State
+
+from .memory import RunMemory
+from .simulation import Simulation
+
+
+class Part(NamedTuple):
+    """One array in which a block, or the loop on its behalf, may remember something."""
+
+    name: str
+    channel: int  # -1 for the loop's notes
+    attr: str
+    is_state: bool  # else work space or coefficients, which count only once they have changed
+
+    @property
+    def key(self) -> str:
+        return self.name if self.channel < 0 else f"{self.channel} {self.name}"
+
+
+class Misfit(Exception):
+    """Saved state that a block cannot take."""
+
+
+def parts_of(memory: RunMemory, node: Node) -> Iterator[Part]:
+    own = [(f"output {name}", port.attr, True) for name, port in node.outputs.items()]
+    own += [
+        (f"input {n}", port.attr, False) for n, port in node.inputs.items() if n not in node.taps
+    ]
+    own += [
+        (attr, attr, isinstance(member, State | Random))
+        for attr, member in node.cls._members.items()
+        if isinstance(member, Data | Random)
+    ]
+    for channel in range(len(node.channels)):
+        yield from (Part(name, channel, attr, is_state) for name, attr, is_state in own)
+    notes = memory.structure.layout.frames.get(f"x{memory.structure.blocks[node]}")
+    names = {port.attr: f"output {name}" for name, port in node.outputs.items()}
+    names |= {flag: f"fresh {name}" for name, flag in node.fresh_flags().items()}
+    names |= {name: name for name in (*CONTROLS, "tick")}
+    for attr, name in names.items():
+        if notes and attr in notes[1].slots:
+            yield Part(name, -1, attr, True)
+
+
+def view_of(memory: RunMemory, node: Node, part: Part) -> NDArray[Any]:
+    return memory.block(node, part.channel)._view(part.attr)
+
+
+def same_bits(one: NDArray[Any], other: NDArray[Any]) -> bool:
+    if (one.shape, one.dtype) != (other.shape, other.dtype):
+        return False
+    raw = f"u{one.itemsize}" if one.itemsize <= 8 else f"V{one.itemsize}"
+    return bool(np.array_equal(one.view(raw), other.view(raw)))
+
+
+def capture(simulation: Simulation) -> dict[str, Any]:
+    """Between two chunks. The arrays are views of the memory."""
+    memory, blocks = simulation.memory, {}
+    for node in simulation.structure.blocks:
+        saved: dict[str, dict[str, NDArray[Any]]] = {"state": {}, "data": {}}
+        for part in parts_of(memory, node):
+            view = view_of(memory, node, part)
+            if part.is_state:
+                saved["state"][part.key] = view
+            elif not same_bits(view, node.channels[part.channel].fields[part.attr].value):
+                saved["data"][part.key] = view
+        blocks[node.path] = saved
+    return {"time": str(simulation.time), "blocks": blocks}
+
+
+def restore(simulation: Simulation, state: Mapping[str, Any]) -> None:
+    """Into a simulation that has not run.
+
+    A later release may add state, which keeps its first value, or change its work space.
+    """
+    memory = simulation.memory
+    for node in simulation.structure.blocks:
+        views = {part.key: view_of(memory, node, part) for part in parts_of(memory, node)}
+        for kind, saved in state["blocks"].get(node.path, {}).items():
+            for key, value in saved.items():
+                view = views.get(key)
+                if view is not None and (view.shape, view.dtype) == (value.shape, value.dtype):
+                    view[...] = value
+                elif kind == "state":
+                    raise Misfit(f"{node.subject} no longer has the state '{key}' in that form")
+    simulation.move_to(Fraction(state["time"]))
