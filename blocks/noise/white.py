@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from ironbird.graphs.block import Block, Source
 from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, Random
-from ironbird.graphs.streams import normal
+from ironbird.graphs.params import Array, Real, UnitName, param
+from ironbird.graphs.ports import Data, Output, Random, Signal
+from ironbird.graphs.streams import normal, uniform
+
+from ._covariance import correlation_of, root_of
+
+_ROUNDING = 1e-9  # of a correlation coefficient
 
 
 def sigma_of_density(asd: float, dt: float) -> float:
@@ -26,6 +33,14 @@ def the_one_given(block: Block, *names: str) -> str:
         cause = f"has both {given[0]} and {given[1]}"
         raise ModelError(cause, f"Give only one of {choice}.", param=given[1])
     return given[0]
+
+
+def ordered_levels(low: float | None, high: float) -> tuple[float, float]:
+    """The two levels, of which the lower is by default the opposite of the higher."""
+    low = -high if low is None else low
+    if low > high:
+        raise ModelError(f"low ({low:g}) is above high ({high:g})", "Swap them.", param="high")
+    return low, high
 
 
 class WhiteNoise(Source):
@@ -50,6 +65,94 @@ class WhiteNoise(Source):
 
     def step(self) -> None:
         self.out = self.scale * normal(self.rng)
+
+
+class UniformNoise(Source):
+    """Independent samples that are uniform from low to high: y[k] = low + (high - low) u[k].
+
+    With `sigma` or `asd` instead, the mean is zero and high = sqrt(3) sigma, as in `white_noise`.
+
+    Example:
+        {type: uniform_noise, low: -0.5, high: 0.5, unit: mV}
+    """
+
+    high: Real = param("Upper limit.", default=None, level="out")
+    low: Real = param("Lower limit; by default -high.", default=None, level="out")
+    asd: Real = param(
+        "One-sided amplitude density.", default=None, level="out", unit="1/sqrt(Hz)", minimum=0
+    )
+    sigma: Real = param("Standard deviation of a sample.", default=None, level="out", minimum=0)
+    base = Data()
+    span = Data()
+    rng = Random()
+
+    def setup(self) -> None:
+        high, given = self.high, the_one_given(self, "high", "sigma", "asd")
+        if given != "high":
+            the_one_given(self, given, "low")
+            sigma = self.sigma if given == "sigma" else sigma_of_density(self.asd, self.dt)
+            high = math.sqrt(3) * sigma
+        low, high = ordered_levels(self.low, high)
+        self.base, self.span = low, high - low
+
+    def step(self) -> None:
+        self.out = self.base + self.span * uniform(self.rng)
+
+
+class CorrelatedNoise(Block):
+    """A white normal vector: y[k] = L w[k], with L L' = covariance = psd / (2 dt).
+
+    The matrix may be singular, as when channels share one source.
+
+    Example:
+        {type: correlated_noise, covariance: [[4, 1], [1, 1]], unit: mV}
+    """
+
+    covariance: Array = param("Covariance of a sample.", default=None, level="out", power=2, ndim=2)
+    psd: Array = param(
+        "One-sided power and cross densities, which hold at any rate.",
+        default=None,
+        level="out",
+        power=2,
+        unit="1/Hz",
+        ndim=2,
+    )
+    unit: UnitName = param("Unit of the output.", default=None)
+    out = Output(shape=None)
+    root = Data()
+    deviates = Data()
+    rng = Random()
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        name = the_one_given(self, "covariance", "psd")
+        rows, columns = getattr(self, name).shape
+        if rows != columns:
+            hint = "Give a square matrix, like [[4, 1], [1, 1]]."
+            raise ModelError(f"is {rows} x {columns}", hint, param=name)
+        return {"out": Signal((rows,), self.unit)}
+
+    def setup(self) -> None:
+        name = the_one_given(self, "covariance", "psd")
+        matrix = self.covariance if name == "covariance" else self.psd * (0.5 / self.dt)
+        sigma, correlation = correlation_of(matrix)
+        if np.abs(correlation - correlation.T).max() > _ROUNDING:
+            raise ModelError("is not symmetric", "Make element [i, j] equal [j, i].", param=name)
+        if matrix[sigma == 0].any() or np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
+            raise ModelError(
+                "is not positive semidefinite: some mix of the channels has a negative variance",
+                "Check the off-diagonal elements, and give a singular matrix to ten digits.",
+                param=name,
+            )
+        self.root, self.deviates = root_of(matrix), np.zeros(len(matrix))
+
+    def step(self) -> None:
+        for j in range(len(self.out)):
+            self.deviates[j] = normal(self.rng)
+        for i in range(len(self.out)):
+            total = 0.0
+            for j in range(len(self.out)):
+                total += self.root[i, j] * self.deviates[j]
+            self.out[i] = total
 
 
 class RandomConstant(Source):

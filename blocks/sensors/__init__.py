@@ -1,1 +1,6 @@
-__all__: list[str] = []
+"""Error models of sensors."""
+
+from .imu import Imu
+from .squid import Squid
+
+__all__ = ["Imu", "Squid"]
