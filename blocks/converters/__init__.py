@@ -1,5 +1,7 @@
-__all__: list[str] = []
+"""Converters between analogue and digital signals."""
 
 from .adc import Adc
+from .dac import Dac
+from .sigma_delta import SigmaDelta
 
-__all__ = ["Adc"]
+__all__ = ["Adc", "Dac", "SigmaDelta"]

@@ -75,9 +75,7 @@ class Adc(Ladder):
             rung = np.rint(steps)
         else:
             rung, dither = self.convert(steps)
-        self.clipped = abs(rung + 0.5) > self.half
-        if self.clipped:
-            rung = self.half - 1 if rung > 0 else -self.half
+        rung = self.limit(rung)
         if rung == rung:
             self.code = int(rung + self.half)
         self.out = self.middle + (rung - dither) * self.lsb

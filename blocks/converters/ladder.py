@@ -65,6 +65,13 @@ class Ladder(Block, abstract=True):
             count = min(2**self.bits, _PATTERN_CODES)
             self.pattern = self.dnl * self.generator.uniform(-0.5, 0.5, count)
 
+    def limit(self, rung: float) -> float:
+        """The nearest rung that exists. NaN stays NaN."""
+        self.clipped = abs(rung + 0.5) > self.half
+        if self.clipped:
+            return self.half - 1 if rung > 0 else -self.half
+        return rung
+
     def displacement(self, mark: int) -> float:
         """How many steps a level or threshold lies above its ideal place."""
         place = mark * self.curve_scale

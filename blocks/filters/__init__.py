@@ -1,17 +1,32 @@
 """Linear filters and other blocks with memory."""
 
 from .delay import Delay
+from .finite import Fir, MovingAverage
 from .integrator import Integrator
+from .lock_in import LockIn
+from .pid import Pid
 from .recursive import Bandpass, Bandstop, Highpass, Lowpass, Notch
+from .resampling import Decimator, Interpolator
+from .state_space import ContinuousStateSpace, ContinuousTransferFunction, LinearSystem, StateSpace
 from .transfer import TransferFunction
 
 __all__ = [
     "Bandpass",
     "Bandstop",
+    "ContinuousStateSpace",
+    "ContinuousTransferFunction",
+    "Decimator",
     "Delay",
+    "Fir",
     "Highpass",
     "Integrator",
+    "Interpolator",
+    "LinearSystem",
+    "LockIn",
     "Lowpass",
+    "MovingAverage",
     "Notch",
+    "Pid",
+    "StateSpace",
     "TransferFunction",
 ]

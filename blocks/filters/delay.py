@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,19 @@ from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.instances import check_state_size
 from ironbird.graphs.params import Integer, Real, Time, param
 from ironbird.graphs.ports import Input, Output, Port, State
+
+
+def whole_periods(time: Fraction, period: Fraction) -> int:
+    """The parameter `time` as a count of samples."""
+    count, rest = divmod(time, period)
+    if rest:
+        below, above = (show_seconds(n * period) for n in (count, count + 1))
+        raise ModelError(
+            f"{show_seconds(time)} is not a whole number of periods of {show_seconds(period)}",
+            f"Use {below} or {above}, or a shorter period.",
+            param="time",
+        )
+    return count
 
 
 class Delay(Block):
@@ -41,15 +55,7 @@ class Delay(Block):
     def setup(self) -> None:
         count = 1 if self.samples is None else self.samples
         if self.time is not None:
-            count, rest = divmod(self.time, self.exact_dt)
-            if rest:
-                below, above = (show_seconds(n * self.exact_dt) for n in (count, count + 1))
-                raise ModelError(
-                    f"{show_seconds(self.time)} is not a whole number of periods "
-                    f"of {show_seconds(self.exact_dt)}",
-                    f"Use {below} or {above}, or a shorter period.",
-                    param="time",
-                )
+            count = whole_periods(self.time, self.exact_dt)
         check_state_size(8 * count)
         self.line = np.full(max(count, 1), self.initial)
         self.out = self.initial

@@ -1,0 +1,63 @@
+"""The noise-shaping modulator."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ironbird.graphs.block import Block
+from ironbird.graphs.params import Array, Integer, Real, param
+from ironbird.graphs.ports import Data, Input, Output, Random, State
+from ironbird.graphs.streams import uniform
+
+from .ladder import middle_and_span
+
+# In steps. It bounds the time to recover from overload; one bit meets it near 0.97 of full scale.
+_SWING = 32.0
+
+
+class SigmaDelta(Block):
+    """Quantises coarsely, and moves the error e to high frequencies: y = u + (1 - 1/z)^order e.
+
+    The 2^bits levels run evenly from low to high, both included, so one bit gives low or high.
+    Follow it with a `decimator`. The input is limited to the range and the loop's memory to 32
+    steps, so it recovers from overload. A missing input gives a missing `out`, and the loop waits.
+
+    Example:
+        {type: sigma_delta, order: 2, range: [-1, 1]}
+    """
+
+    order: Integer = param("The number of integrators.", default=2, minimum=1, maximum=2)
+    bits: Integer = param("Of the quantiser.", default=1, minimum=1, maximum=24)
+    range: Array = param("[low, high].", default=(-1, 1), level="out", ndim=1)
+    dither: Real = param(
+        "Width in steps of uniform noise at the quantiser. It is shaped, and breaks up idle tones.",
+        default=0,
+        minimum=0,
+    )
+    in_ = Input()
+    out = Output("The level, in the input's unit.", like="in", missing=True)
+    code = Output("From 0 to 2^bits - 1.", dtype=int)
+    clipped = Output("Whether the input or the loop's memory was limited.", dtype=bool)
+    rng = Random()
+    low = Data()
+    lsb = Data()
+    top = Data()
+    error = State()
+    older_error = State()
+
+    def setup(self) -> None:
+        self.top = 2**self.bits - 1
+        self.lsb, self.low = middle_and_span(self.range)[1] / self.top, self.range[0]
+
+    def step(self) -> None:
+        place = (self.in_ - self.low) / self.lsb
+        if place != place:
+            self.out, self.clipped = np.nan, False
+            return
+        inside = min(max(place, 0.0), self.top)
+        wanted = inside - (self.error if self.order == 1 else 2 * self.error - self.older_error)
+        seen = wanted + self.dither * (uniform(self.rng) - 0.5) if self.dither else wanted
+        level = min(max(np.rint(seen), 0.0), self.top)
+        self.older_error, self.error = self.error, min(max(level - wanted, -_SWING), _SWING)
+        self.clipped = inside != place or abs(self.error) == _SWING
+        self.out, self.code = self.low + level * self.lsb, int(level)
