@@ -98,8 +98,8 @@ class RandomJumps(Source):
 class Dropouts(Block):
     """Loses samples at random: y = NaN in a gap, and y = u outside.
 
-    The share of samples lost is rate x mean_length, from the first sample on, and the lengths of gaps
-    are geometric. Gaps shorter than the period hit each sample on its own, with that chance.
+    The share of samples lost is rate x mean_length, from the first sample on, and the lengths of
+    gaps are geometric. Gaps shorter than the period hit each sample on its own, with that chance.
 
     Example:
         {type: dropouts, rate: 2 /s, mean_length: 0.05 s}
