@@ -2,5 +2,6 @@
 
 from ._tones import SnrStep, snr
 from .envelopes import plot_errors
+from .studies import Budget, MonteCarlo, Sweep, plot_budget
 
-__all__ = ["SnrStep", "snr", "plot_errors"]
+__all__ = ["Budget", "MonteCarlo", "Sweep", "plot_budget", "SnrStep", "snr", "plot_errors"]

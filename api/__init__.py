@@ -31,6 +31,8 @@ from ironbird.runtime.files import open_result
 from ironbird.runtime.result import Interrupted, Result, RunError
 
 from ._running import load, run
+from ._stepper import Stepper
+from ._studies import budget, montecarlo, open_study, sweep
 
 if TYPE_CHECKING:
     from ironbird import analysis as analysis
@@ -64,15 +66,20 @@ __all__ = [
     "Source",
     "State",
     "Step",
+    "Stepper",
     "Text",
     "Time",
     "UnitName",
+    "budget",
     "computes",
     "load",
+    "montecarlo",
     "normal",
     "open_result",
+    "open_study",
     "param",
     "run",
+    "sweep",
     "uniform",
 ]
 

@@ -13,11 +13,12 @@ import typer
 from ironbird.graphs.errors import ModelError
 from ironbird.runtime.result import RunError
 
-from . import browse, check, run
+from . import browse, check, run, studies
 from .console import complain, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run.run)
+studies.add_commands(app)
 app.command()(check.check)
 app.command()(browse.models)
 app.command()(browse.blocks)

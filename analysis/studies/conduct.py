@@ -1,0 +1,215 @@
+"""Takes a study from its settings to its Dataset."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ironbird.graphs.binding import bound, read_settings
+from ironbird.graphs.description import Description, Entry
+from ironbird.graphs.errors import Faults, ModelError, Place, display_path, suggest
+from ironbird.graphs.plan import Plan
+from ironbird.graphs.substitution import Params
+from ironbird.graphs.values import Setting
+from ironbird.runtime.identity import _content, model_identity
+from ironbird.runtime.result import Interrupted, RunError
+from ironbird.runtime.sweep.inputs import input_files
+from ironbird.runtime.sweep.jobs import Job, Work, one_blas_thread
+from ironbird.runtime.sweep.journal import Journal, read_journal
+from ironbird.runtime.sweep.runner import Runner, Venue
+
+from . import storage
+from .budget import Exchanges, Run, is_random, upstream_of_estimates
+from .datasets import runs_dataset
+from .declared import _Runs, read_seed
+from .design import Design, design_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TRIAL_JOBS = 24
+
+
+class StudyInterrupted(Interrupted):
+    """Ctrl-C during a study. `result` is the Dataset of the runs that were done."""
+
+    def __init__(self, dataset: Any) -> None:
+        KeyboardInterrupt.__init__(self, f"interrupted after {dataset.attrs['runs_done']} runs")
+        self.result = dataset
+
+
+@dataclass
+class Request:
+    """A study that the model declares as `name`, or a new one; `settings` go before its own."""
+
+    kind: type[_Runs]
+    model: Description
+    name: str | None
+    settings: Mapping[str, Any]
+    params: Mapping[str, Any]  # already set in the model
+
+
+def _prepare(request: Request) -> tuple[Design, Work]:
+    kind, model, faults = request.kind, request.model.copy(), Faults(request.model.faults)
+    faults.raise_any()
+    entry = _declared(request) if request.name else Entry(kind, {}, Place(kind.type_name))
+    subject = f"study '{request.name}'" if request.name else ""
+    given = kind._plain_settings({k: v for k, v in request.settings.items() if v is not None})
+    settings = entry.settings | {k: Setting(v, Place(kind.type_name)) for k, v in given.items()}
+    params = Params(model.params)
+    values = read_settings(kind, settings, params, faults, entry.place, subject)
+    faults.raise_any()
+    study, seed = bound(kind, values), values["seed"]
+    with faults.at(entry.place, subject):
+        study._check(model)
+    if seed is None and (own := model.timing.get("seed")):
+        with faults.at(own.place, f"model '{model.name}'", "seed"):
+            seed = read_seed(params.fill(own) or 0)
+    faults.raise_any()
+    duration = None
+    if study.duration is not None:
+        model.timing["duration"] = settings["duration"]
+        duration = settings["duration"].value
+    design = design_of(study, model, seed or 0, request.params, duration)
+    return design, Work(replace(model, studies={}))
+
+
+def _declared(request: Request) -> Entry:
+    model, name = request.model, str(request.name)
+    if name not in model.studies:
+        hint = suggest(name, model.studies, "studies")
+        raise ModelError(f"model '{model.name}' has no study '{name}'", hint, place=model.place)
+    entry = model.studies[name]
+    if entry.kind is not request.kind:
+        cause = f"study '{name}' is a {entry.kind.type_name}, not a {request.kind.type_name}"
+        raise ModelError(cause, f"Run it with `{entry.kind.type_name}`.", place=entry.place)
+    return entry
+
+
+def _spread(jobs: Sequence[Job]) -> list[Job]:
+    """A few jobs with distinct params, from the first to the last."""
+    distinct = list({repr(job.params): job for job in jobs}.values())
+    last, steps = len(distinct) - 1, _TRIAL_JOBS - 1
+    return [distinct[i] for i in sorted({round(k * last / steps) for k in range(_TRIAL_JOBS)})]
+
+
+def _plans(work: Work, jobs: Iterable[Job]) -> Iterator[Plan]:
+    """Those that pass their checks. If none does, the fault is the model's or the study's."""
+    first_error, has_passed = None, False
+    for job in jobs:
+        try:
+            with one_blas_thread():
+                plan = work.plan(job)
+        except ModelError as error:
+            first_error = first_error or error
+        else:
+            has_passed = True
+            yield plan
+    if first_error and not has_passed:
+        raise first_error
+
+
+def _inspect(design: Design, work: Work, jobs: Sequence[Job]) -> None:
+    """Refuse a model that cannot give a result, and find the sources of a budget."""
+    plans = _plans(work, _spread(jobs))
+    plan = next(plans)
+    if not plan.estimates and not plan.analysis:
+        raise _no_estimates(work.model)
+    if design.study == "budget":
+        random, connected = set(), set()
+        for each in (plan, *plans):  # a drawn value may decide whether a set-up is random
+            random |= {node.path for node in each.nodes if is_random(node)}
+            connected |= upstream_of_estimates(each)
+        design.blocks, design.unconnected = sorted(random), sorted(random - connected)
+
+
+def _no_estimates(model: Description) -> ModelError:
+    hint = "Add 'estimates:', or an analysis step that yields one."
+    return ModelError(f"model '{model.name}' has no estimates to study", hint, place=model.place)
+
+
+def _identity(design: Design, work: Work, jobs: Sequence[Job], files: Iterable[Path]) -> Any:
+    each_point = jobs[: len(jobs) // len(design.seeds)]
+    trials = {repr(job.params): job for job in (*each_point, *_spread(jobs))}.values()
+    parts = {
+        "the kind of study": design.study,
+        "the seed": design.seed,
+        "the number of runs": len(design.seeds),
+        "the points or drawn values": [design.seeds, design.draws, design.grid, design.points],
+        "an input file": [_content(path) for path in files],
+        "the model, a param or the duration": [model_identity(p) for p in _plans(work, trials)],
+        "the random sources": design.blocks,
+    }
+    return {k: hashlib.sha256(json.dumps(v).encode()).hexdigest()[:32] for k, v in parts.items()}
+
+
+def _dataset(design: Design, run: Run) -> xr.Dataset:
+    if design.study == "budget":
+        return Exchanges(design, run).conduct()
+    jobs = design.jobs()
+    return runs_dataset(design, jobs, run(jobs))
+
+
+def conduct(
+    request: Request,
+    venue: Venue,
+    output: Path | None,
+    checkpoint: Path | None,
+    progress: Callable[[float], object] | None,
+) -> xr.Dataset:
+    """Raises ModelError before any run; RunError and Interrupted hold what was done."""
+    design, work = _prepare(request)
+    jobs = design.jobs()
+    _inspect(design, work, jobs)
+    files = input_files(work, jobs)
+    if output:
+        storage.check_output(output, [*files.values(), *filter(None, [checkpoint])])
+    journal = None
+    if checkpoint:
+        journal = Journal(checkpoint, _identity(design, work, jobs, files.values()), vars(design))
+    sources = len(design.blocks) - len(design.unconnected) + len(design.draws)
+    expected = len(jobs) * (1 + sources / 2 if design.study == "budget" else 1)
+
+    def report(done: int, asked: int) -> None:
+        if progress:
+            progress(done / max(asked, expected))
+
+    stop: BaseException | None = None
+    with contextlib.closing(Runner(lambda: venue.open(work, files), journal, report)) as runner:
+        try:
+            dataset = _dataset(design, runner.run)
+        except (KeyboardInterrupt, RunError) as error:
+            stop = error
+    if stop:
+        dataset = _dataset(design, lambda jobs: runner.outcomes)
+    failure = next((o.failure for _, o in sorted(runner.outcomes.items()) if o.failure), "")
+    succeeded = dataset.attrs["runs_done"] > dataset.attrs["runs_failed"]
+    if not stop and not succeeded:
+        stop = RunError(f"every run failed; for one: {failure}")
+    elif not stop and not dataset["estimate"].size:
+        raise _no_estimates(work.model)
+    if output and succeeded:
+        try:
+            storage.store(dataset, output)
+        except OSError as error:
+            stop = stop or RunError(f"cannot write {display_path(output)}: {error.strerror}")
+    if isinstance(stop, RunError):
+        stop.result = dataset  # type: ignore[assignment]
+        raise stop
+    if stop:
+        raise StudyInterrupted(dataset) from None
+    if progress:
+        progress(1.0)
+    return dataset
+
+
+def reopen(path: Path) -> xr.Dataset:
+    if storage.is_netcdf(path):
+        return storage.load(path)
+    header, outcomes = read_journal(path)
+    return _dataset(Design(**header["design"]), lambda jobs: outcomes)

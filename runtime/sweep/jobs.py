@@ -1,0 +1,158 @@
+"""One run of a study, wherever it takes place."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ironbird.graphs.check import check
+from ironbird.graphs.description import Description
+from ironbird.graphs.errors import ModelError, Place
+from ironbird.graphs.plan import Plan
+from ironbird.graphs.probes import signals_of
+from ironbird.graphs.step import Estimate
+from ironbird.graphs.values import Setting
+
+from ..execute import execute
+from ..loop import compiled_loop
+from ..result import RunError
+from ..structure import Structure
+
+# A Dask worker may have several threads, but pint, sympy and users' set-up expect one.
+_PYTHON_PART = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Job:
+    """What sets one run apart. `key` names it within its study."""
+
+    key: str
+    seed: int
+    params: Mapping[str, Any] = field(default_factory=dict)
+    block_seeds: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The estimates of a run, or why it has none."""
+
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
+    notices: Sequence[str] = ()
+    failure: str = ""
+
+
+def with_params(model: Description, params: Mapping[str, Any], directory: Path) -> Description:
+    model = model.copy()
+    for name, value in params.items():
+        model.set_param(name, Setting(value, Place(f"the value of {name}", None, directory)))
+    return model
+
+
+@dataclass
+class Work:
+    """The model that the jobs of one study vary."""
+
+    model: Description
+    directory: Path = field(default_factory=Path.cwd)  # of paths among the jobs' params
+    lock_folder: Path | None = None  # where workers that share a cache take turns to compile
+    cancelled: bool = False
+    _compiled: set[str] = field(default_factory=set)
+
+    def plan(self, job: Job) -> Plan:
+        model = with_params(self.model, job.params, self.directory)
+        plan = check(model, seed=job.seed, block_seeds=job.block_seeds)
+        needed = {name for step in plan.analysis.values() for name in signals_of(step)}
+        plan.records = {name: probe for name, probe in plan.records.items() if name in needed}
+        return plan
+
+    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+        with one_blas_thread():
+            return [self._run(job) for job in jobs]
+
+    def _run(self, job: Job) -> Outcome:
+        try:
+            with _Turn(self) as turn:
+                plan = self.plan(job)
+                self._compile_once(plan)
+                result = execute(plan, progress=turn.progress)
+        except (ModelError, RunError) as error:
+            return Outcome(failure=str(error))
+        except Exception as error:  # a user's code, or a lack of memory
+            return Outcome(failure=f"{type(error).__name__}: {error}")
+        estimates = {name: _plain(estimate) for name, estimate in result.estimates.items()}
+        return Outcome(estimates, tuple(result.notices))
+
+    def _compile_once(self, plan: Plan) -> None:
+        """The first worker to meet a structure compiles it; the others then find it cached."""
+        if self.lock_folder is None:
+            return
+        structure = Structure(plan)
+        if (key := structure.layout.digest) in self._compiled:
+            return
+        from filelock import FileLock
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()  # numba's slow start need not wait its turn
+        with contextlib.suppress(OSError), FileLock(self.lock_folder / f"{key}.lock"):
+            compiled_loop(structure)
+        self._compiled.add(key)
+
+
+class _Turn:
+    """Holds the lock of the Python part, except between a run's first chunk and its last."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self._is_held = work, False
+
+    def _hold(self, wanted: bool) -> None:
+        if wanted != self._is_held:
+            (_PYTHON_PART.acquire if wanted else _PYTHON_PART.release)()
+            self._is_held = wanted
+
+    def progress(self, done: float) -> None:
+        if self._work.cancelled:
+            raise RunError("the study has ended")
+        self._hold(done >= 1)
+
+    def __enter__(self) -> _Turn:
+        self._hold(True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._hold(False)
+
+
+def _plain(estimate: Estimate) -> Estimate:
+    """An analysis step may give numpy scalars."""
+    sigma, truth = (None if x is None else float(x) for x in (estimate.sigma, estimate.truth))
+    return Estimate(float(estimate.value), sigma, truth, str(estimate.unit))
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_blas_users: list[Any] = []
+_blas_lock = threading.Lock()
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The rounding of a long sum depends on how many threads share it, and so would a result."""
+    with _blas_lock:
+        _blas_users.append(None if _blas_users else _thread_pools().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            if limit := _blas_users.pop():
+                limit.restore_original_limits()
