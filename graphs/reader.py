@@ -155,7 +155,8 @@ class _Reader:
             with self.faults.at(node.place, f"'{key}'"):
                 check_name(name)
                 for end in items(node) if isinstance(self.keys[key].value, dict) else []:
-                    text = wire.format(name=name, end=text_of(end))
+                    is_hidden = key == "outputs" and name in self.model.blocks
+                    text = wire.format(name="outputs." * is_hidden + name, end=text_of(end))
                     self.model.wires.append(parse_wire(text, end.place))
 
     def read_record(self) -> None:

@@ -207,7 +207,8 @@ def _tidy(magnitude: Any, unit: Unit) -> Quantity:
 def _text(value: Any) -> str:
     if value is None:
         raise Unset("a param in the text has no value", "Give it one.")
-    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+    is_whole = isinstance(value, bool) or (isinstance(value, float) and value.is_integer())
+    return str(int(value) if is_whole else value)
 
 
 def _formula_text(value: Any) -> str:

@@ -93,11 +93,12 @@ class Wiring:
         model = scope.model
         own_ports = model.inputs if is_source else model.outputs
         first = names[0]
-        if len(names) == 1 and first in own_ports and not (is_middle and first in scope.members):
-            return _Pin(scope, first)
-        if len(names) == 1 and first in model.outputs and first not in scope.members:
-            return _Pin(scope, first)
         if first not in scope.members:
+            if len(names) == 1 and (first in own_ports or first in model.outputs):
+                return _Pin(scope, first)
+            # An output that shares its name with a block is written `outputs.name`.
+            if len(names) == 2 and first == "outputs" and names[1] in model.outputs:
+                return _Pin(scope, names[1])
             known = [*scope.members, *own_ports]
             self._excused.add(scope.members.get(nearest(first, known) or "", scope))
             if first in model.inputs:
@@ -148,7 +149,7 @@ class Wiring:
         feeds = self._feeds.get(pin, [])
         owner = pin.owner
         if not feeds and owner not in self._excused:
-            end = pin.port if what == "output" else f"{owner.path.rpartition('.')[2]}.{pin.port}"
+            end = f"{'outputs' if what == 'output' else owner.path.rpartition('.')[2]}.{pin.port}"
             cause = f"{what} '{pin.port}' has no wire"
             self.faults.add(place, owner.subject, cause, f"Add one: ... -> {end}")
         if len(feeds) > 1 and not many:

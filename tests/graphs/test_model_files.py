@@ -22,7 +22,7 @@ models:
   amplifier:
     params: {k: 2, offset: 0}
     inputs: [u]
-    outputs: {y: total}
+    outputs: {total: total}
     blocks:
       scale: {type: gain, k: "${k}"}
       shift: {type: constant, value: "${offset}"}
