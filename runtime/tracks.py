@@ -51,9 +51,16 @@ def tracks_of(plan: Plan) -> dict[str, Track]:
 class MemoryStore:
     """Signals on a clock get their whole room at once; events are gathered as they come."""
 
-    def __init__(self, plan: Plan, tracks: Iterable[Track]) -> None:
+    def __init__(
+        self, plan: Plan, tracks: Iterable[Track], span: tuple[Fraction, Fraction] | None = None
+    ) -> None:
+        """`span` is the part of the run to keep, if not all."""
         self._tracks = list(tracks)
-        rows = {t.name: plan.samples(Fraction(t.period)) if t.period else 0 for t in self._tracks}
+        start, end = span or (0, plan.duration or 0)
+        periods = {t.name: Fraction(t.period) for t in self._tracks if t.period}
+        self._first = {name: math.ceil(start / period) for name, period in periods.items()}
+        rows = {t.name: 0 for t in self._tracks}
+        rows |= {name: math.ceil(end / p) - self._first[name] for name, p in periods.items()}
         # The 8 bytes more are for the time axis, which is made when a signal is read.
         row_bytes = {
             t.name: math.prod(t.shape) * np.dtype(t.dtype).itemsize + 8 for t in self._tracks
@@ -79,7 +86,8 @@ class MemoryStore:
     def read(self, track: Track) -> Arrays:
         count, values = self._filled[track.name], self._values[track.name]
         if track.period:
-            return sample_times(Fraction(track.period), 0, count), values[:count]
+            first = self._first[track.name]
+            return sample_times(Fraction(track.period), first, count), values[:count]
         pieces = self._events[track.name]
         times: list[NDArray[Any]] = [np.empty(0), *(piece[0] for piece in pieces)]
         return np.concatenate(times), np.concatenate([values, *(piece[1] for piece in pieces)])

@@ -1,0 +1,89 @@
+"""Carries a run's state over to the same model with other parameter values."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from ironbird.graphs.binding import block_code
+from ironbird.graphs.errors import Faults, ModelError
+from ironbird.graphs.kernel_code import reachable_names
+from ironbird.graphs.plan import Node, Plan, Probe
+
+from .codegen import generate
+from .simulation import Simulation
+from .state import parts_of, same_bits, view_of
+from .structure import Structure
+
+_HINT = "The stepper is as it was. Make a new one for this value."
+
+
+def check_same_form(old: Structure, plan: Plan) -> None:
+    """Refuse a change that the state or the compiled loop could not follow."""
+    if plan.seed != old.plan.seed:
+        raise ModelError("the change would alter the seed", _HINT)
+    new = Structure(plan)
+    faults = Faults()
+    for before, node in zip(old.plan.nodes, plan.nodes, strict=True):
+        was, now = _form(old, before), _form(new, node)
+        if what := next((key for key in was if was[key] != now[key]), None):
+            faults.add(node.place, node.subject, f"the change would alter its {what}", _HINT)
+    faults.raise_any()
+    if _probed(old.plan) != _probed(plan):
+        raise ModelError("the change would alter what is recorded or estimated", _HINT)
+    if generate(old).text != generate(new).text or old.layout.digest != new.layout.digest:
+        raise ModelError("the change would alter the structure of the model", _HINT)
+
+
+def _form(structure: Structure, node: Node) -> dict[str, Any]:
+    timings = (node.timing, *map(node.timing_of, node.outputs))
+    return {
+        "period": [timing if isinstance(timing, Fraction) else None for timing in timings],
+        "ports' shapes or units": (node.shape, node.signals),
+        # Also of tables, since the state may hold an index into one.
+        "size of state": [{k: f.value.shape for k, f in c.fields.items()} for c in node.channels],
+        "structure": node in structure.blocks and structure.layout_of(node).digest,
+    }
+
+
+def _probed(plan: Plan) -> Any:
+    def named(part: Any) -> Any:
+        return str(part[0].tap) if isinstance(part, tuple) and isinstance(part[0], Probe) else None
+
+    estimates = [(s.unit, list(map(named, s.parts.values()))) for s in plan.estimates.values()]
+    return [str(probe.tap) for probe in plan.records.values()], estimates
+
+
+def carry_over(old: Simulation, new: Simulation) -> None:
+    """A block whose set-up is unchanged keeps all; another gets its coefficients anew.
+
+    Before the first tick nothing is kept, so that a new initial value acts.
+    """
+    if not old.time:
+        return
+    faults = Faults()
+    for before, node in zip(old.plan.nodes, new.plan.nodes, strict=True):
+        if node not in new.structure.blocks:
+            continue
+        is_changed = _is_changed(before, node)
+        touched = reachable_names(list(node.methods.values()), node.methods)
+        # An output that no kernel writes, like a constant's, comes from the set-up alone.
+        preset = {port.attr for port in node.outputs.values()} - touched
+        for part in parts_of(new.memory, node):
+            if not is_changed or (part.is_state and part.attr not in preset):
+                view_of(new.memory, node, part)[...] = view_of(old.memory, before, part)
+        for number, channel in enumerate(node.channels if is_changed else ()):
+            if hook := getattr(channel.block, "carry_over", None):
+                frames = new.memory.block(node, number), old.memory.block(before, number)
+                with block_code(node, faults):
+                    hook(*frames, before.channels[number].block)
+    faults.raise_any()
+    new.move_to(old.time)
+
+
+def _is_changed(before: Node, node: Node) -> bool:
+    return repr(before.drafts) != repr(node.drafts) or not all(
+        same_bits(was.fields[name].value, first.value)
+        for was, channel in zip(before.channels, node.channels, strict=True)
+        for name, first in channel.fields.items()
+    )
