@@ -12,11 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.errors import ModelError, suggest
-from ironbird.graphs.exact import exact
-from ironbird.graphs.params import Param, Time
-from ironbird.graphs.text_files import unreadable
+from ironbird.graphs.errors import Faults, suggest
 from ironbird.graphs.units import Unit
+from ironbird.graphs.values import plain
+
+from .source import FileSource, options_of
+from .stream import open_stream
+from .table import fault
+
+_SURELY_FITS_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -34,30 +38,43 @@ def read_recording(
     path: str | os.PathLike[str],
     columns: str | int | Sequence[str | int] | None = None,
     *,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     period: str | float | Fraction | None = None,
     **options: Any,
 ) -> Recording:
-    """Read columns as `file_source` does. One name gives shape (n,), and a list (n, m)."""
-    import pandas as pd
+    """Read columns as `file_source` does, with its parameters as `options`.
 
-    try:
-        table = pd.read_csv(Path(path), comment="#", float_precision="round_trip")
-    except OSError as error:
-        raise unreadable(Path(path), error) from None
-    if columns is None:
-        columns = next(name for name in table if name != time)
-    is_one = isinstance(columns, str | int)
-    names = [columns] if isinstance(columns, str | int) else list(columns)
-    for name in [*names, *([time] if time else [])]:
-        if name not in table:
-            raise ModelError(f"no column '{name}'", suggest(str(name), table, "columns"))
-    values = table[names].to_numpy(float)
-    step = None if period is None else Time.read(period, Param(above=0))
-    if time is not None:
-        stamps = table[time].to_numpy(float)
-        step = step or exact(float(f"{np.median(np.diff(stamps)):.9g}"))
-        slots = np.rint((stamps - stamps[0]) / float(step)).astype(int)
-        rows, values = values, np.full((slots[-1] + 1, len(names)), np.nan)
-        values[slots] = rows
-    return Recording(values[:, 0] if is_one else values, step, None, tuple(map(str, names)), ())
+    One name gives shape (n,), and a list (n, m). Without `time` and `period`, a column that is
+    called time, t, timestamp or the like is taken as the time.
+    """
+    given = {"columns": columns, "time": time, "period": period, **options}
+    declared, faults = FileSource._params, Faults()
+    settings: dict[str, Any] = {"trusts_time_names": True}
+    for name, value in given.items():
+        if name not in declared:
+            faults.add(None, "", f"unknown option '{name}'", suggest(name, declared, "options"))
+        elif value is not None:
+            with faults.at(None, param=name):
+                value = str(value) if isinstance(value, Unit) else plain(value)
+                settings[name] = declared[name].kind.read(value, declared[name])
+    faults.raise_any()
+    if isinstance(period, Fraction):
+        settings["period"] = period
+    file = Path(path).expanduser()
+    stream = open_stream(file, options_of(settings))
+    _check_room(file, 8 * stream.length * stream.width)
+    values = np.empty((stream.length, stream.width))
+    for start in range(0, stream.length, stream.window):
+        stop = min(start + stream.window, stream.length)
+        values[start:stop] = stream.read(start, stop)
+    shaped = values.reshape(stream.length, *stream.shape)
+    return Recording(shaped, stream.period, stream.unit, stream.names, stream.notices)
+
+
+def _check_room(path: Path, needed: int) -> None:
+    if needed > _SURELY_FITS_BYTES:
+        import psutil
+
+        if needed > psutil.virtual_memory().available:
+            cause = f"the columns need {needed / 2**30:.3g} GiB of memory, which is not free"
+            raise fault(path, None, cause, "Read fewer, or stream them with a file_source.")

@@ -3,52 +3,98 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ironbird.graphs.block import Block
-from ironbird.graphs.params import File, Structure, Text, UnitName, param
+from ironbird.graphs.errors import ModelError
+from ironbird.graphs.params import Array, File, Integer, Text, UnitName, param
 from ironbird.graphs.ports import Data, Output, Signal
 
-from .reading import Recording, read_recording
+from .cells import MARKS
+from .options import Columns, Options
+from .stream import Stream, open_stream
 
 
 class FileSource(Block):
-    """Plays columns of a data file: y[k] = the row at the first stamp + k x period.
+    """Plays columns of a data file: y[k] = the row stamped first stamp + k x period, or NaN.
+
+    It reads CSV and other text, LabVIEW .lvm, .npy, .npz, .mat, HDF5 and the results of a run.
+    Without a `period` of its own it takes that of the time stamps, or the one that the file
+    states, or else the model's. The run ends with the file.
 
     Example:
         {type: file_source, path: bench.csv, columns: volts}
     """
 
     path: File = param("The data file.")
-    columns: Structure = param("A name gives a scalar, and a list a vector.", default=None)
-    time: Text = param("The column of time stamps.", default=None)
-    unit: UnitName = param("Unit of the output.", default=None)
+    columns: Columns = param(
+        "A name, or a number from 0; a list gives a vector. By default, the only column of data.",
+        default=None,
+    )
+    time: Columns = param("The column of time stamps, or [date, time of day].", default=None)
+    unit: UnitName = param("Unit of the output; the file's own is converted to it.", default=None)
+    time_unit: UnitName = param("Unit of the stamps; by default the file's, or s.", default=None)
+    time_zone: Text = param("Zone of dates that state none, like Europe/Paris.", default=None)
+    date_order: Text = param(
+        "How to read 01/02/2024.", default=None, choices=("day_first", "month_first")
+    )
+    separator: Text = param("comma, semicolon, tab, space or one character.", default=None)
+    decimal: Text = param("The decimal mark.", default=None, choices=tuple(MARKS))
+    encoding: Text = param("Code page of a text file that is not Unicode.", default=None)
+    skip_lines: Integer = param("Lines to ignore at the top.", default=None, minimum=0)
+    missing: Array = param("Numbers that mark a missing sample, like -999.", default=None)
     out = Output(shape=None, missing=True)
     window = Data(variable=True)
+    first = Data(dtype=int)  # the tick of the window's first row
+    end = Data(dtype=int)
 
-    def _read(self) -> Recording:
-        return read_recording(self.path, self.columns, time=self.time, period=self.period)
+    def _open(self) -> Stream:
+        # Kept, so that every hook sees the same file even while a logger appends to it.
+        if "_stream" not in vars(self):
+            self._stream = open_stream(self.path, options_of(vars(self)))
+        return self._stream
 
     def own_period(self) -> Fraction | None:
-        return self._read().period
+        return self._open().period
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
-        return {"out": Signal(self._read().values.shape[1:], self.unit)}
+        return {"out": Signal(self._open().shape, self._open().unit)}
 
     def setup(self) -> None:
-        values = self._read().values
-        self.window = values.reshape(len(values), -1)
+        stream = self._open()
+        self.window = np.zeros((min(stream.window, stream.length), stream.width))
+        for notice in stream.notices:
+            self.notice(notice)
 
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
         return {"step": FileSource.step_array} if self.signal_of("out").shape else {}
 
-    def length(self) -> int | None:
-        return len(self.window)
+    def length(self) -> int:
+        return self._open().length
+
+    def refill(self, frame: Any, tick: int) -> int:
+        if not frame.first <= tick < frame.end:
+            end = min(tick + len(frame.window), self.length())
+            frame.window[: end - tick] = self._open().read(tick, end)
+            frame.first, frame.end = tick, end
+        return int(frame.end) - tick
 
     def step(self) -> None:
-        self.out = self.window[self.tick, 0]
+        self.out = self.window[self.tick - self.first, 0]
 
     def step_array(self) -> None:
         for i in range(self.out.size):
-            self.out.flat[i] = self.window[self.tick, i]
+            self.out.flat[i] = self.window[self.tick - self.first, i]
+
+
+def options_of(values: Mapping[str, Any]) -> Options:
+    """From the parameters of a FileSource, as read."""
+    given = {f.name: values[f.name] for f in fields(Options) if values.get(f.name) is not None}
+    if np.ndim(given.get("skip_lines", 0)):
+        raise ModelError("takes one number, not a list", "Give one value.", param="skip_lines")
+    given["missing"] = tuple(np.ravel(given.get("missing", ())).tolist())
+    return Options(**given)
