@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test studies bench lint
+.PHONY: install demo test studies reproduce bench lint
 
 install: .venv/installed
 
@@ -18,6 +18,9 @@ test: install
 
 studies: install
 	$(BIN)/python -m pytest -q -m study
+
+reproduce: install
+	$(BIN)/python -m validation
 
 bench: install
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"

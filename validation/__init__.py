@@ -1,0 +1,1 @@
+"""Reproduces the published figures, and writes docs/validation.md."""
