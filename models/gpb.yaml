@@ -207,19 +207,16 @@ models:
       polhode: false
       polhode_period: 1 h
       flux_jumps: false
+      flux_jump_rate: 1 /day
       converter: true
       telemetry_gaps: false
+      gap_rate: 4 /day
     inputs: [angle, visible]
     outputs: [signal]
     blocks:
-      scale_drift:
-        type: band_limited_wiener
-        q: ${1e-6 * scale_factor_drift} 1/yr
-        tau: 1 day
-        initial: 1
-      wobble: {type: sine, offset: 1, amplitude: "${0.01 * polhode}", frequency: "${1 / polhode_period}", phase: 90 deg}
-      scale_factor: {type: product}
-      scaled: {type: product}
+      scale_drift: {type: band_limited_wiener, q: "${1e-6 * scale_factor_drift} 1/yr", tau: 1 day}
+      wobble: {type: sine, amplitude: "${0.01 * polhode}", frequency: "${1 / polhode_period}"}
+      scale_error: {type: expression, expr: drift + wobble + drift * wobble}
       bias: {type: band_limited_wiener, q: "${1 * bias_drift} arcsec**2/yr", tau: 10 h}
       noise: # 1/f, driven by a two-sided density of 0.018 arcsec**2/Hz
         type: shaped_noise
@@ -227,25 +224,28 @@ models:
         gain: 5.19126
         zeros: [-0.3 mHz, -3 mHz, -30 mHz]
         poles: [-0.1 mHz, -1 mHz, -10 mHz, -100 mHz]
-      analog: {type: add}
+      disturbance: {type: add}
+      squid: {type: squid, coupling: 0.37e-3 Phi0/arcsec, jump_rate: "${flux_jumps * flux_jump_rate}"}
+      hidden: {type: logic, op: not}
       adc: {type: adc, bits: 16, range: [-100 arcsec, 100 arcsec]}
       use_adc: {type: constant, value: "${1 * converter}"}
       digital: {type: switch}
-      valid: {type: expression, expr: "where(clipped, nan, y)", inputs: {y: arcsec, clipped: }, unit: arcsec}
+      in_range: {type: expression, expr: "nan if clipped else y", unit: arcsec}
+      telemetry: {type: dropouts, rate: "${telemetry_gaps * gap_rate}", mean_length: 10 min}
     wires:
-      - scale_drift -> scale_factor.a
-      - wobble -> scale_factor.b
-      - angle -> scaled.a
-      - scale_factor -> scaled.b
-      - scaled -> analog
-      - bias -> analog
-      - noise -> analog
-      - analog -> adc -> digital.a
-      - analog -> digital.b
+      - scale_drift -> scale_error.drift
+      - wobble -> scale_error.wobble
+      - scale_error -> squid.gain_error
+      - bias -> disturbance
+      - noise -> disturbance -> squid.bias
+      # One flux quantum is 2700 arcsec, so a jump blinds the converter until the loop is reset.
+      - visible -> hidden -> squid.reset
+      - angle -> squid -> adc -> digital.a
+      - squid -> digital.b
       - use_adc -> digital.control
-      - digital -> valid.y
-      - adc.clipped -> valid.clipped
-      - valid -> signal
+      - digital -> in_range.y
+      - adc.clipped -> in_range.clipped
+      - in_range -> telemetry -> signal
 
   gpb_reduction:
     doc: Fits each visible span of an orbit (step 1), then the drift rates to those fits (step 2).
