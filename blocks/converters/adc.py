@@ -52,6 +52,7 @@ class Adc(Ladder):
     is_ideal = Data(dtype=bool)
     dither_kind = Data(dtype=int)
     sample_rate = Data()  # 0 unless the slope has to be estimated
+    reach = Data()  # the most steps by which a threshold is displaced
     previous = State(np.nan)
     memory = State([0, 0])
 
@@ -61,6 +62,7 @@ class Adc(Ladder):
 
     def setup(self) -> None:
         self._build_ladder(2**self.bits - 1)
+        self.reach = np.abs(self.inl).max() + self.dnl / 2
         self.dither_kind = _DITHERS.index(self.dither)
         flaws = (self.offset, self.gain_error, self.noise, self.jitter, self.dither_kind)
         self.is_ideal = not (any(flaws) or self.is_uneven)
@@ -109,7 +111,13 @@ class Adc(Ladder):
     def search(self, steps: float) -> float:
         """Successive approximation: threshold n lies between the codes n and n + 1."""
         place, top = steps + self.half, int(2 * self.half) - 1
-        code, bit = 0, int(self.half)
+        # The leading bits that all codes within reach share need no trial.
+        code = int(min(max(place - self.reach, 0.0), top))
+        open_bits = code ^ int(min(max(place + self.reach + 1, 0.0), top))
+        bit = 1
+        while bit <= open_bits:
+            bit <<= 1
+        code, bit = code & -bit, bit >> 1
         while bit:
             mark = code + bit - 1
             if place >= mark + 0.5 + self.displacement(mark):

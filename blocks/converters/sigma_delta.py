@@ -11,7 +11,7 @@ from ironbird.graphs.streams import uniform
 
 from .ladder import middle_and_span
 
-# In steps. It bounds the time to recover from overload; one bit meets it near 0.97 of full scale.
+# In steps. It bounds the time to recover from overload; one bit meets it near 0.98 of full scale.
 _SWING = 32.0
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+import ironbird as ib
 from ironbird.blocks import SigmaDelta
 from ironbird.testing import drive
 
@@ -69,3 +70,15 @@ def test_recovers_from_overload_and_from_a_gap():
     assert result.clipped[:5000].all() and not result.clipped[5200:].any()
     assert np.flatnonzero(np.isnan(result.out)).tolist() == [5000]
     assert result.out[5200:].mean() == pytest.approx(0.3, abs=2e-3)
+
+
+def test_bundled_converter_reports_the_enob_that_its_bit_stream_holds():
+    result = ib.run(ib.load("sigma_delta_converter", params={"frequency": "500 Hz"}))
+    stream = 2.0 * result["bits"].values - 1
+    window = signal.get_window("hann", len(stream))
+    band = 2 * np.abs(np.fft.rfft(stream * window)[:2001]) ** 2 / (len(stream) * window @ window)
+    noise = np.delete(band, [0, 1, 249, 250, 251]).sum()
+    enob = result.estimates["converter_enob"]
+    assert enob.value == pytest.approx(np.log2(2 / np.sqrt(12 * noise)), abs=4 * enob.sigma)
+    assert 14 < enob.value < 16
+    assert len(result["volts"]) == 8000

@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from ironbird.blocks import Bandpass, Bandstop, Highpass, Lowpass, Notch, TransferFunction
+import ironbird as ib
+from ironbird.blocks import Bandpass, Bandstop, Constant, Highpass, Lowpass, Notch, TransferFunction
 from ironbird.testing import drive
 from support import fault_of
 
@@ -104,3 +105,12 @@ def test_input_is_converted_and_output_labelled():
     block = TransferFunction(num=[2], input_unit="N", unit="m")
     result = drive(block, [500], units="mN", compiled=False)
     assert (result.out[0], result.units["out"]) == (1, "m")
+
+
+def test_polynomial_that_rounding_made_unstable_is_pointed_out():
+    num, den = signal.butter(8, 1, fs=2200)
+    graph = ib.Graph(period=1, duration=2)
+    lpf = graph.add("lpf", TransferFunction(num=num, den=den))
+    graph.wire(graph.add("one", Constant(value=1)), lpf)
+    graph.record(y=lpf)
+    assert "rounding" in " ".join(ib.run(graph, compiled=False).notices)
