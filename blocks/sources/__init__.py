@@ -1,6 +1,19 @@
 """Signals that depend on time alone."""
 
+from .chirp import Chirp
+from .edges import Impulse, Pulse, Ramp, StepSource
 from .levels import ClockTime, Constant, Sequence
-from .periodic import Sine
+from .periodic import Sine, Square
 
-__all__ = ["ClockTime", "Constant", "Sequence", "Sine"]
+__all__ = [
+    "Chirp",
+    "ClockTime",
+    "Constant",
+    "Impulse",
+    "Pulse",
+    "Ramp",
+    "Sequence",
+    "Sine",
+    "Square",
+    "StepSource",
+]

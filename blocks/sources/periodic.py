@@ -46,3 +46,28 @@ class Sine(Oscillator):
     def step(self) -> None:
         angle = math.tau * (self.position / self.turn) + self.phase
         self.out = self.offset + self.amplitude * math.sin(angle)
+
+
+class Square(Oscillator):
+    """A square wave: y = offset + amplitude for `duty` of each cycle, then offset - amplitude.
+
+    The part of the cycle is frequency t + phase / 2 pi, modulo 1. A sample on an edge has the new
+    value.
+
+    Example:
+        {type: square, amplitude: 1 V, frequency: 5 Hz, duty: 0.3}
+    """
+
+    amplitude: Real = param("Half the height of an edge.", default=1, level="out")
+    duty: Real = param("The high part of a cycle.", default=0.5, minimum=0, maximum=1)
+    phase: Real = param("Phase at t = 0; at 0, a rising edge.", default=0, unit="rad")
+    offset: Real = param("Midway between the two values.", default=0, level="out")
+    fall = Data(dtype=int)
+
+    def setup(self) -> None:
+        super().setup()
+        self.position, part = divmod(exact(self.phase / math.tau) % 1 * self.turn, 1)
+        self.fall = math.ceil(exact(self.duty) * self.turn - part)
+
+    def step(self) -> None:
+        self.out = self.offset + (self.amplitude if self.position < self.fall else -self.amplitude)
