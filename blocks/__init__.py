@@ -1,6 +1,7 @@
 """The block library. Each family's `__all__` is its part of the public surface."""
 
 from .converters import *  # noqa: F403
+from .dynamics import *  # noqa: F403
 from .estimators import *  # noqa: F403
 from .events import *  # noqa: F403
 from .files import *  # noqa: F403

@@ -1,0 +1,7 @@
+"""Nonlinear continuous dynamics. `Dynamics` is the base for a block with its own `derivative`."""
+
+from .attitude import AttitudeIntegrator
+from .ode import Ode
+from .solver import Dynamics as Dynamics
+
+__all__ = ["AttitudeIntegrator", "Ode"]

@@ -1,0 +1,171 @@
+"""Continuous dynamics that are written as formulas."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ironbird.graphs.errors import ModelError, brief
+from ironbird.graphs.params import Formula, Kind, Param, UnitName, param
+from ironbird.graphs.ports import Data, Input, Output, Port, Signal, computes
+from ironbird.graphs.syntax import CONSTANTS, free_names
+from ironbird.graphs.units import Quantity, Unit
+from ironbird.graphs.values import to_quantity
+
+from ..formulas import CLOCK_NAMES, InputNames, Printer, define, input_names, parse_all
+from .solver import Dynamics
+
+
+class NamedFormulas(Kind[Mapping[str, Any], dict[str, tuple[Any, Unit | None]]]):
+    """A mapping from each name to a formula, or to its `expr` and `unit`."""
+
+    description = "name: expression"
+    is_formula = True
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> dict[str, tuple[Any, Unit | None]]:
+        hint = "Write it like {force: k * x}, or {force: {expr: k * x, unit: N}}."
+        if not isinstance(value, dict):
+            raise ModelError(f"expected a mapping, but got {brief(value)}", hint)
+        found = {}
+        for name in InputNames.read(list(value), declared):
+            entry = value[name] if isinstance(value[name], dict) else {"expr": value[name]}
+            if entry.get("expr") is None or entry.keys() - {"expr", "unit"}:
+                raise ModelError(f"cannot read the output '{name}'", hint)
+            unit = UnitName.read(entry["unit"], declared) if entry.get("unit") else None
+            found[name] = Formula.read(entry["expr"], declared), unit
+        return found
+
+
+class Levels(Kind[Sequence[Any] | float, list[Quantity]]):
+    """Numbers that each have a unit of their own."""
+
+    description = "list of numbers"
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> list[Quantity]:
+        found = []
+        for item in value if isinstance(value, list) else [value]:
+            quantity = to_quantity(item)
+            if np.ndim(quantity.magnitude) > 1 or not np.all(np.isfinite(quantity.magnitude)):
+                raise ModelError(f"cannot start at {brief(item)}", "Give finite numbers.")
+            found += [Quantity(float(x), quantity.unit) for x in np.ravel(quantity.magnitude)]
+        return found
+
+
+class Ode(Dynamics):
+    """Nonlinear continuous dynamics: d(states)/dt = derivatives(states, inputs, t).
+
+    The inputs are held over each sample, while t runs on. `out` holds all the states, and each is
+    also an output under its own name. They have no feedthrough, so they can close a loop; one of
+    `outputs` has feedthrough only from the inputs that it names. The formulas work on plain
+    numbers, in the units that `states` and `inputs` give, and per second.
+
+    Both methods are explicit, so stiff equations take many steps. rk45 stops the run where it
+    cannot keep to its tolerance; rk4 is faster, and checks nothing.
+
+    Example:
+        {type: ode, states: {a: rad, w: rad/s}, derivatives: [w, u - 9.8 * sin(a)], x0: [5 deg, 0]}
+    """
+
+    states: InputNames = param("The states in order, with their units if they have any.")
+    derivatives: Formula = param("A formula for each state.")
+    x0: Levels = param("The states at t = 0; by default, zeros.", default=None)  # type: ignore[assignment]
+    inputs: InputNames = param("The inputs; by default, the formulas' other names.", default=None)
+    outputs: NamedFormulas = param("Further outputs, as formulas.", default=None)
+    numbers = Data()
+
+    _has_formulas = True
+
+    def ports(self) -> dict[str, Port]:
+        shape, self._slopes = parse_all(self.derivatives, "derivatives")
+        if len(shape) > 1 or len(self._slopes) != len(self.states):
+            cause = f"has {len(self._slopes)} formulas, but there are {len(self.states)} states"
+            raise ModelError(cause, "Give a list with one for each state.", param="derivatives")
+        outputs = self.outputs or {}
+        self._outputs = {name: parse_all(text, "outputs") for name, (text, _) in outputs.items()}
+        read_out = [tree for _, trees in self._outputs.values() for tree in trees]
+        self._inputs = input_names(self._slopes, self.inputs, "derivatives", self.states)
+        self._inputs |= input_names(read_out, self.inputs, "outputs", self.states)
+        self._refuse_clashes()
+        nodes = [node for tree in self._slopes + read_out for node in ast.walk(tree)]
+        indexed = {ast.unparse(node.value) for node in nodes if isinstance(node, ast.Subscript)}
+        ports: dict[str, Port] = {
+            name: Input(
+                unit=_text(unit),
+                shape=None if name in indexed else (),
+                feedthrough=False,
+                attr=f"u{number}",
+            )
+            for number, (name, unit) in enumerate(self._inputs.items())
+        }
+        ports |= super().ports()
+        for number, (name, unit) in enumerate(self.states.items()):
+            ports[name] = Output(unit=_text(unit), attr=f"x{number}_")
+        for number, (name, (shape, _)) in enumerate(self._outputs.items()):
+            ports[name] = Output(unit=_text(outputs[name][1]), shape=shape, attr=f"y{number}")
+        return ports
+
+    def _refuse_clashes(self) -> None:
+        taken = dict.fromkeys([*CLOCK_NAMES, *CONSTANTS], "a built-in name")
+        groups = {"states": self.states, "inputs": self._inputs, "outputs": self._outputs}
+        for group, names in groups.items():
+            for name in names:
+                if name in taken:
+                    hint = "A formula may use the states, the inputs and t; no name is two things."
+                    raise ModelError(f"'{name}' is also {taken[name]}", hint, param=group)
+                taken[name] = f"one of the {group}"
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        units = list(self.states.values())
+        unit = units[0] if len(set(units)) == 1 else None
+        return {"out": Signal((len(units),) if len(units) > 1 else (), unit)}
+
+    def _initial(self) -> list[float]:
+        start = self.x0 or [Quantity(0.0)] * len(self.states)
+        if self.x0 is not None and len(self.x0) != len(self.states):
+            cause = f"has {len(self.x0)} values, but there are {len(self.states)} states"
+            raise ModelError(cause, "Give one for each state.", param="x0")
+        try:
+            pairs = zip(start, self.states.values(), strict=True)
+            return [value.to(unit) if unit else value.si for value, unit in pairs]
+        except ModelError as error:
+            raise ModelError(error.faults[0].cause, error.faults[0].hint, param="x0") from None
+
+    def setup(self) -> None:
+        self._start_at(self._initial())
+        inputs = {
+            name: (f"self.u{number}", self.signal_of(name).shape)
+            for number, name in enumerate(self._inputs)
+        }
+
+        def states_in(array: str) -> dict[str, tuple[str, tuple[int, ...]]]:
+            return {name: (f"{array}[{i}]", ()) for i, name in enumerate(self.states)}
+
+        printer = Printer(inputs | states_in("x") | {"t": ("t", ())}, "derivatives")
+        lines = [f"slope[{i}] = {printer(tree)}" for i, tree in enumerate(self._slopes)]
+        self._kernels = {"derivative": define("derivative", lines, "self, t, x, slope")}
+        lines = [f"self.x{i}_ = self.state[{i}]" for i in range(len(self.states))]
+        self._kernels["give_each"] = computes(*self.states)(define("give_each", lines))
+
+        printer.places |= states_in("self.state") | {"t": (CLOCK_NAMES["t"], ())}
+        printer.param = "outputs"
+        for number, (name, (shape, trees)) in enumerate(self._outputs.items()):
+            lines = [
+                f"self.y{number}{list(index) if index else ''} = {printer(tree)}"
+                for index, tree in zip(np.ndindex(shape), trees, strict=True)
+            ]
+            reads = [used for tree in trees for used in free_names(tree) if used in inputs]
+            kernel = define(f"give_y{number}", lines)
+            self._kernels[f"give_y{number}"] = computes(name, reads=reads)(kernel)
+        self.numbers = printer.numbers
+
+    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+        return {**super().kernels(), **self._kernels}
+
+
+def _text(unit: Unit | None) -> str | None:
+    return str(unit) if unit else None
