@@ -10,7 +10,6 @@ from typing import Any
 
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.plan import Plan
-from ironbird.graphs.safe_write import cannot_write
 
 from .checkpoint_file import (
     AFRESH,
@@ -20,6 +19,7 @@ from .checkpoint_file import (
     restoring,
     write_checkpoint,
 )
+from .files.common import cannot_start
 from .files.draft import remove_stale_drafts
 from .recording import Recording, refuse_an_input, writing
 from .result import Arrays
@@ -51,7 +51,7 @@ class Checkpoint:
                 self.close()
                 raise
         except OSError as error:
-            raise cannot_write(path, error) from None
+            raise cannot_start(path, error) from None
 
     def _open(self, plan: Plan, path: Path) -> None:
         if not path.exists() or not path.stat().st_size:  # as mktemp leaves it

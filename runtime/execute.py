@@ -12,6 +12,7 @@ from ironbird.graphs.errors import display_path
 from ironbird.graphs.plan import Plan
 
 from .checkpoint import Checkpoint
+from .files.common import MAKE_ROOM
 from .interrupts import Interrupt, deferred_interrupt
 from .recording import Recording, WriteError, analyse
 from .result import Interrupted, Result, RunError
@@ -145,7 +146,7 @@ class _Run:
             raise self._disk_error(error, result) from None
 
     def _disk_error(self, error: WriteError, result: Result) -> RunError:
-        advice = "Make room, or write to another place."
+        advice = MAKE_ROOM
         if self.saver and self.saver.path.exists():
             advice = f"Make room, then run it again to resume from {display_path(self.saver.path)}."
         message = f"{error}\n    The run stopped at t = {result.duration:.12g} s. {advice}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import itertools
 import json
 from abc import ABC, abstractmethod
@@ -16,10 +17,11 @@ from ironbird.graphs.errors import ModelError
 from ironbird.graphs.safe_write import cannot_write
 from ironbird.graphs.step import Estimate
 
-from ..result import Arrays, Result, Track
+from ..result import Arrays, Result, RunError, Track
 from .draft import Draft
 
 FORMAT_VERSION = 1
+MAKE_ROOM = "Make room, or write to another place."
 
 
 class ResultFile(ABC):
@@ -39,13 +41,13 @@ class ResultFile(ABC):
                 raise ModelError(f"cannot write {path}: it is a folder", "Name a file.")
             self.draft = Draft(path)
         except OSError as error:
-            raise cannot_write(path, error) from None
+            raise cannot_start(path, error) from None
         try:
             self.start(rows)
         except BaseException as error:
             self.discard()
             if isinstance(error, OSError):
-                raise cannot_write(path, error) from None
+                raise cannot_start(path, error) from None
             raise
 
     def finish(self, result: Result, is_resumed: bool = False) -> Path:
@@ -101,6 +103,13 @@ class ResultFile(ABC):
     @classmethod
     @abstractmethod
     def open(cls, path: Path) -> Result: ...
+
+
+def cannot_start(path: Path, error: OSError) -> Exception:
+    """A bad place is bad input, but a full disk is a failed run, however early it shows."""
+    if error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+        return RunError(f"cannot write {path}: {error.strerror}\n    {MAKE_ROOM}")
+    return cannot_write(path, error)
 
 
 def reader_of(path: Path, read: Callable[[Path, Track], Arrays]) -> Callable[[Track], Arrays]:

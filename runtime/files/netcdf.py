@@ -15,7 +15,7 @@ import numpy as np
 from ..result import Arrays, Result, Track
 from .common import ResultFile, from_header, header
 
-_STORAGE_CHUNK_ELEMENTS = 8192
+_STORAGE_CHUNK_ELEMENTS = 2048
 _EVENT_ROWS = 512
 # Upper bounds on what HDF5 adds, for the room that is kept.
 _BYTES_PER_VARIABLE = 2**13
