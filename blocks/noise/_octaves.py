@@ -74,7 +74,7 @@ def _stage(
 ) -> tuple[Floats, float | None]:
     """The shortest filter that follows the table, and where even the longest does not."""
     for length in _LENGTHS:
-        f = np.fft.rfftfreq(_FINE * length)
+        f = np.linspace(0, 0.5, _FINE * length // 2 + 1)
         density = _bin_means(table, f)
         share = (1 if is_first else _low_share(f / 2)) - (0 if is_last else _low_share(f))
         power = density * share

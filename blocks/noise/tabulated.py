@@ -26,8 +26,8 @@ class TabulatedNoise(Source):
     """Stationary normal noise whose one-sided amplitude density passes through a table.
 
     Between the points it is a straight line on log-log axes, and beyond the ends it is flat.
-    What the table holds above Nyquist is left out. Detail finer than about 1 % of its frequency
-    is smoothed with its power kept, and a notice says so.
+    What the table holds above Nyquist is left out. Detail finer than about 1 % of its frequency,
+    such as the tip of a sharp peak, is smoothed with its power kept, and a notice says so.
 
     Example:
         {type: tabulated_noise, frequencies: [0.01, 1, 8, 10, 12], asd: [30, 1, 1, 9, 1], unit: nV}

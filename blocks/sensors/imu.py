@@ -46,7 +46,8 @@ def _with_gravity(unit: Unit | None) -> Unit | None:
 
 
 def _level(doc: str, unit: str | None = None, **more: Any) -> Any:
-    return param(doc, level="out", unit=unit, **{"default": 0, "minimum": 0} | more)
+    settings: dict[str, Any] = {"default": 0, "minimum": 0} | more
+    return param(doc, level="out", unit=unit, **settings)
 
 
 class Imu(Block):
