@@ -14,7 +14,7 @@ demo: install
 	$(BIN)/ironbird run gpb --plot out/gpb_errors.png
 
 test: install
-	$(BIN)/python -m pytest -q -n auto --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 studies: install
 	$(BIN)/python -m pytest -q -m study

@@ -117,7 +117,7 @@ models:
       star_velocity: *in_star_frame
       star_aberration: {type: aberration}
       parallax: {type: parallax, angle: "${parallax}"}
-      deflection: {type: light_deflection}
+      deflection: {type: light_deflection, mirrored: true}
       own_motion:
         type: random_constant
         sigma: ["${0.9 * proper_motion} mas/yr", "${1.7 * proper_motion} mas/yr"]
@@ -282,7 +282,7 @@ models:
       mid_time: {type: window_mean}
       mid_earth: {type: window_mean}
       unit_parallax: {type: parallax, angle: 1 arcsec}
-      unit_deflection: {type: light_deflection, angle: 1 arcsec}
+      unit_deflection: {type: light_deflection, angle: 1 arcsec, mirrored: true}
 
       step2: # angles in arcsec, rates in arcsec/yr
         type: srif

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ironbird.graphs.block import Block
-from ironbird.graphs.params import Real, param
+from ironbird.graphs.params import Flag, Real, param
 from ironbird.graphs.ports import Data, Input, Output
 
 _ARCSEC_PER_RADIAN = 648_000 / math.pi
@@ -76,20 +76,24 @@ class Parallax(Block):
 
 
 class LightDeflection(Block):
-    """The bending of starlight by the Sun: y_i = angle r_i / (|r| (|r| - r_z)), with r in au.
+    """The bending of starlight by the Sun: y_i = angle r_i / (|r| (|r| + r_z)), with r in au.
+
+    It is largest where the Sun stands before the star. Uematsu (1993) has |r| - r_z, which puts
+    the peak half a year off; `mirrored` gives that form.
 
     Example:
         {type: light_deflection}
     """
 
     angle: Real = param("2 G M / (c**2 au).", default="4.0719266 mas", unit="arcsec")
+    mirrored: Flag = param("Use |r| - r_z.", default=False)
     position = Input("The observer's, from the Sun.", unit="au", shape=(3,))
     out = Output(unit="arcsec", shape=(2,))
 
     def step(self) -> None:
         x, y, z = self.position[0], self.position[1], self.position[2]
         distance = math.sqrt(x * x + y * y + z * z)
-        scale = self.angle / (distance * (distance - z))
+        scale = self.angle / (distance * (distance - z if self.mirrored else distance + z))
         self.out[0], self.out[1] = scale * x, scale * y
 
 
