@@ -36,6 +36,8 @@ def plot_budget(budget: xr.Dataset, path: str | os.PathLike[str] | None = None) 
     panels = figure.subplots(len(parts), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for panel, part in zip(panels, parts, strict=True):
         _draw(panel, part)
+    low, high = (f(p.dataLim.intervalx[i] for p in panels) for i, f in enumerate((min, max)))
+    panels[-1].set_xlim(min(low, 0), 1.35 * max(high, 1))  # with room for the labels
     panels[-1].set_xlabel("share of the mean square error [%], ± one standard error")
     figure.suptitle(f"{budget.attrs['name']}: error budget", parse_math=False)
     if path is not None:
@@ -55,7 +57,8 @@ def _draw(panel: Any, part: xr.Dataset) -> None:
         bars.append((f"{len(rest)} others", share, 0.0, "#a9c6e3", ""))
     for label, name in (("bias", "bias_share"), ("interactions", "interaction_share")):
         share, sigma = float(part[name]), float(part[f"{name}_sigma"])
-        bars.append((f"unexplained: {label}", share, sigma, "#a0a0a0", ""))
+        if label != "bias" or np.isfinite(part["bias"]):
+            bars.append((f"unexplained: {label}", share, sigma, "#a0a0a0", ""))
     for row, (_, share, sigma, colour, size) in enumerate(bars):
         share, sigma = 100 * np.nan_to_num([share, sigma])
         panel.barh(row, share, xerr=sigma, color=colour, height=0.7, error_kw={"linewidth": 1})
@@ -63,7 +66,6 @@ def _draw(panel: Any, part: xr.Dataset) -> None:
         panel.text(max(share + sigma, 0), row, note, va="center", size=9, parse_math=False)
     panel.set_yticks(range(len(bars)), [bar[0] for bar in bars], parse_math=False)
     panel.set_ylim(len(bars) - 0.4, -0.6)
-    panel.margins(x=0.35)
     what = "scatter" if np.isnan(part["bias"]) else "rms error"
     title = f"{part['estimate'].item()}: {what} {float(part['rms']):.3g} {unit}"
     panel.set_title(title, loc="left", parse_math=False)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,6 +16,7 @@ from ironbird.graphs.plan import Plan
 from ironbird.graphs.substitution import Params
 from ironbird.graphs.values import Setting
 from ironbird.runtime.identity import _content, model_identity
+from ironbird.runtime.interrupts import deferred_interrupt
 from ironbird.runtime.result import Interrupted, RunError
 from ironbird.runtime.sweep.inputs import input_files
 from ironbird.runtime.sweep.jobs import Job, Work, one_blas_thread
@@ -36,11 +36,11 @@ _TRIAL_JOBS = 24
 
 
 class StudyInterrupted(Interrupted):
-    """Ctrl-C during a study. `result` is the Dataset of the runs that were done."""
+    """Ctrl-C or SIGTERM during a study. `result` is the Dataset of the runs that were done."""
 
-    def __init__(self, dataset: Any) -> None:
+    def __init__(self, dataset: Any, signal_number: int) -> None:
         KeyboardInterrupt.__init__(self, f"interrupted after {dataset.attrs['runs_done']} runs")
-        self.result = dataset
+        self.result, self._signal_number = dataset, signal_number
 
 
 @dataclass
@@ -180,11 +180,14 @@ def conduct(
             progress(done / max(asked, expected))
 
     stop: BaseException | None = None
-    with contextlib.closing(Runner(lambda: venue.open(work, files), journal, report)) as runner:
+    with deferred_interrupt(also_sigterm=True) as asked:
+        runner = Runner(lambda: venue.open(work, files, asked), journal, report, asked)
         try:
             dataset = _dataset(design, runner.run)
         except (KeyboardInterrupt, RunError) as error:
             stop = error
+        finally:
+            runner.close()
     if stop:
         dataset = _dataset(design, lambda jobs: runner.outcomes)
     failure = next((o.failure for _, o in sorted(runner.outcomes.items()) if o.failure), "")
@@ -202,7 +205,7 @@ def conduct(
         stop.result = dataset  # type: ignore[assignment]
         raise stop
     if stop:
-        raise StudyInterrupted(dataset) from None
+        raise StudyInterrupted(dataset, asked.signal_number) from None
     if progress:
         progress(1.0)
     return dataset

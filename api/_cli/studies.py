@@ -206,7 +206,7 @@ class _Command:
                 say(f"Saved {display_path(Path(path))}")
         self._complain(dataset, failures, stop)
         if stop or failures:
-            raise typer.Exit(130 if isinstance(stop, Interrupted) else 1)
+            raise typer.Exit(128 + stop._signal_number if isinstance(stop, Interrupted) else 1)
 
     def _conduct(self, kind: str, study: str | None, settings: dict[str, Any]) -> Any:
         # With --json, what a user's block prints must not mix with the object.

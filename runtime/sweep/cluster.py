@@ -20,7 +20,7 @@ from ironbird.graphs.errors import ModelError
 
 from ..result import RunError
 from .inputs import Written, contents_of, relocated
-from .jobs import Job, Outcome, Work
+from .jobs import Job, Outcome, Stopped, Work
 from .pool import WorkerLost
 from .shipping import pack, unpack
 
@@ -41,6 +41,7 @@ class _Study(WorkerPlugin):
     def setup(self, worker: Any) -> None:
         self._parent, self._lock = worker.local_directory, threading.Lock()
         self._folder: Path | None = None
+        self.stop = threading.Event()
         self._work = _STARTED_HERE.get(self.name)
 
     def work(self) -> Work:
@@ -64,8 +65,8 @@ class _Study(WorkerPlugin):
         return {key: folder / place for key, place in self.places.items()}
 
     def teardown(self, worker: Any) -> None:
-        if self._work and self._folder:
-            self._work.cancelled = True
+        self.stop.set()
+        if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
@@ -76,9 +77,11 @@ def _run(name: str, jobs: Sequence[Job]) -> list[Outcome] | None:
     study: Any = get_worker().plugins.get(name)
     if study is None:
         return None
-    work = study.work()
-    outcomes: list[Outcome] = work.run(jobs)
-    return None if work.cancelled else outcomes
+    with contextlib.suppress(Stopped):
+        outcomes: list[Outcome] = study.work().run(jobs, study.stop)
+        if not study.stop.is_set():
+            return outcomes
+    return None
 
 
 class Cluster:
@@ -89,7 +92,7 @@ class Cluster:
         self._client = _connect(client) if isinstance(client, str) else client
         self._futures: set[Any] = set()
         self._threads, self._counted = 0, -float("inf")
-        _STARTED_HERE[self._name] = replace(work)
+        _STARTED_HERE[self._name] = work
         try:
             self._client.register_plugin(study)
         except Exception as error:
@@ -135,7 +138,7 @@ class Cluster:
         return outcomes
 
     def close(self) -> None:
-        _STARTED_HERE.pop(self._name).cancelled = True
+        _STARTED_HERE.pop(self._name)
         with contextlib.suppress(Exception):  # the scheduler may be gone
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))

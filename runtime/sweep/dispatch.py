@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import queue
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..result import RunError
-from .jobs import Job, Outcome
+from .jobs import Job, Outcome, Stopped
 from .pool import Pool, WorkerLost
 
 _BATCH_SECONDS = 0.25  # long beside a round trip, and little to lose
 _ATTEMPTS = 3
-_POLL_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
+_POLL_SECONDS = 0.2
 
 
-def dispatch(pool: Pool, jobs: Sequence[Job]) -> Iterator[dict[str, Outcome]]:
+def dispatch(
+    pool: Pool, jobs: Sequence[Job], stop: threading.Event
+) -> Iterator[dict[str, Outcome]]:
     """The outcomes by key, batch by batch, in the order in which they finish."""
     waiting, again = deque(jobs), deque[Job]()
     running: dict[Any, tuple[list[Job], float]] = {}
@@ -25,6 +28,8 @@ def dispatch(pool: Pool, jobs: Sequence[Job]) -> Iterator[dict[str, Outcome]]:
     losses: Counter[str] = Counter()
     size, losses_in_a_row = 1, 0
     while waiting or again or running:
+        if stop.is_set():
+            raise Stopped
         slots = pool.slots()
         while (waiting or again) and len(running) < slots:
             # Batches shrink towards the end, so that the workers finish together.

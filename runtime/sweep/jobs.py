@@ -27,6 +27,10 @@ from ..structure import Structure
 _PYTHON_PART = threading.RLock()
 
 
+class Stopped(KeyboardInterrupt):
+    """The study was asked to stop."""
+
+
 @dataclass(frozen=True)
 class Job:
     """What sets one run apart. `key` names it within its study."""
@@ -60,8 +64,7 @@ class Work:
     model: Description
     directory: Path = field(default_factory=Path.cwd)  # of paths among the jobs' params
     lock_folder: Path | None = None  # where workers that share a cache take turns to compile
-    cancelled: bool = False
-    _compiled: set[str] = field(default_factory=set)
+    _compile_faults: dict[str, str] = field(default_factory=dict)
 
     def plan(self, job: Job) -> Plan:
         model = with_params(self.model, job.params, self.directory)
@@ -70,15 +73,17 @@ class Work:
         plan.records = {name: probe for name, probe in plan.records.items() if name in needed}
         return plan
 
-    def run(self, jobs: Sequence[Job]) -> list[Outcome]:
+    def run(self, jobs: Sequence[Job], stop: threading.Event | None = None) -> list[Outcome]:
+        """Raises Stopped within a chunk of `stop` being set."""
         with one_blas_thread():
-            return [self._run(job) for job in jobs]
+            return [self._run(job, stop) for job in jobs]
 
-    def _run(self, job: Job) -> Outcome:
+    def _run(self, job: Job, stop: threading.Event | None) -> Outcome:
         try:
-            with _Turn(self) as turn:
+            with _Turn(stop) as turn:
                 plan = self.plan(job)
-                self._compile_once(plan)
+                if fault := self._compile_once(plan):
+                    return Outcome(failure=fault)
                 result = execute(plan, progress=turn.progress)
         except (ModelError, RunError) as error:
             return Outcome(failure=str(error))
@@ -87,27 +92,38 @@ class Work:
         estimates = {name: _plain(estimate) for name, estimate in result.estimates.items()}
         return Outcome(estimates, tuple(result.notices))
 
-    def _compile_once(self, plan: Plan) -> None:
-        """The first worker to meet a structure compiles it; the others then find it cached."""
-        if self.lock_folder is None:
-            return
+    def _compile_once(self, plan: Plan) -> str:
+        """Why the plan cannot be compiled, if so; that takes too long to find out in every run."""
         structure = Structure(plan)
-        if (key := structure.layout.digest) in self._compiled:
-            return
-        from filelock import FileLock
-        from numba.core.registry import cpu_target
+        key = structure.layout.digest
+        if key not in self._compile_faults:
+            try:
+                with self._compiling(key):
+                    compiled_loop(structure)
+                self._compile_faults[key] = ""
+            except ModelError as error:
+                self._compile_faults[key] = str(error)
+        return self._compile_faults[key]
 
-        cpu_target.target_context.refresh()  # numba's slow start need not wait its turn
-        with contextlib.suppress(OSError), FileLock(self.lock_folder / f"{key}.lock"):
-            compiled_loop(structure)
-        self._compiled.add(key)
+    @contextlib.contextmanager
+    def _compiling(self, key: str) -> Iterator[None]:
+        """The first worker to meet a structure compiles it; the others then find it cached."""
+        with contextlib.ExitStack() as stack:
+            if self.lock_folder:
+                from filelock import FileLock
+                from numba.core.registry import cpu_target
+
+                cpu_target.target_context.refresh()  # numba's slow start need not wait its turn
+                with contextlib.suppress(OSError):
+                    stack.enter_context(FileLock(self.lock_folder / f"{key}.lock"))
+            yield
 
 
 class _Turn:
     """Holds the lock of the Python part, except between a run's first chunk and its last."""
 
-    def __init__(self, work: Work) -> None:
-        self._work, self._is_held = work, False
+    def __init__(self, stop: threading.Event | None) -> None:
+        self._stop, self._is_held = stop, False
 
     def _hold(self, wanted: bool) -> None:
         if wanted != self._is_held:
@@ -115,8 +131,8 @@ class _Turn:
             self._is_held = wanted
 
     def progress(self, done: float) -> None:
-        if self._work.cancelled:
-            raise RunError("the study has ended")
+        if self._stop and self._stop.is_set():
+            raise Stopped
         self._hold(done >= 1)
 
     def __enter__(self) -> _Turn:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Any, Protocol
@@ -30,15 +31,15 @@ class Pool(Protocol):
 class ThisProcess:
     """One worker needs no process of its own, and a debugger can follow it."""
 
-    def __init__(self, work: Work) -> None:
-        self._work = work
+    def __init__(self, work: Work, stop: threading.Event) -> None:
+        self._work, self._stop = work, stop
 
     def slots(self) -> int:
         return 1
 
     def submit(self, jobs: Sequence[Job]) -> Future[list[Outcome]]:
         future: Future[list[Outcome]] = Future()
-        future.set_result(self._work.run(jobs))
+        future.set_result(self._work.run(jobs, self._stop))
         return future
 
     def collect(self, future: Future[list[Outcome]]) -> list[Outcome]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import numbers
+import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -42,7 +43,7 @@ class Venue:
             hint = "Give a distributed.Client, or the address of a scheduler."
             raise ModelError(f"the client is {brief(client)}", hint)
 
-    def open(self, work: Work, files: Mapping[Written, Path]) -> Pool:
+    def open(self, work: Work, files: Mapping[Written, Path], stop: threading.Event) -> Pool:
         if self.client is not None:
             from .cluster import Cluster
 
@@ -51,7 +52,7 @@ class Venue:
                 warnings.warn("the cluster has no workers yet; waiting for one", stacklevel=1)
             return cluster
         if self.workers == 1:
-            return ThisProcess(work)
+            return ThisProcess(work, stop)
         from .local import LocalWorkers, cores
 
         return LocalWorkers(work, int(self.workers or cores()))
@@ -65,9 +66,11 @@ class Runner:
         open_pool: Callable[[], Pool],
         journal: Journal | None,
         progress: Callable[[int, int], object],
+        stop: threading.Event,
     ) -> None:
         """`progress` is told how many jobs are done, and how many were asked for so far."""
         self._open_pool, self._journal, self._progress = open_pool, journal, progress
+        self._stop = stop
         self._pool: Pool | None = None
         self._asked: set[str] = set()
         # A run that failed is tried again, since the cause may have been the machine's.
@@ -80,7 +83,7 @@ class Runner:
         done = len(self._asked) - len(missing)
         if missing:
             self._pool = self._pool or self._open_pool()
-            for outcomes in dispatch(self._pool, list(missing.values())):
+            for outcomes in dispatch(self._pool, list(missing.values()), self._stop):
                 self.outcomes |= outcomes
                 if self._journal:
                     self._journal.add(outcomes)
