@@ -115,6 +115,7 @@ class ArrayTable(Table):
                     (full, f"/{full}", name.replace("/", ".").split(".")[-1]),
                     is_data and part.dtype.kind in "biufMm",
                     period=period,
+                    unit_is_ours=variable.name in signals,
                 )
             )
 

@@ -74,6 +74,11 @@ class NumberReader:
     def __init__(self, path: Path, mark: str | None, commas_are_likely: bool) -> None:
         self._path, self._mark, self._commas_are_likely = path, mark, commas_are_likely
 
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark, unless the cells have yet to show it."""
+        return self._mark or (None if self._commas_are_likely else ".")
+
     def read(self, cells: list[str], lines: Sequence[int]) -> Floats:
         text = "\n".join(cells)
         if self._mark is None and ("," in text or "." in text):

@@ -31,7 +31,7 @@ def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
     else:
         chosen = [find(table, key) for key in keys_of(options.columns)]
     if options.time is not None:
-        time = [find(table, key, chosen[0].axis) for key in keys_of(options.time)]
+        time = list(dict.fromkeys(find(table, k, chosen[0].axis) for k in keys_of(options.time)))
         if len(time) > 2 or any(column.shape for column in time):
             hint = "Name one column, or the date and the time of day as a list of two."
             raise ModelError("the stamps must be one number or date a row", hint, param="time")

@@ -105,6 +105,8 @@ def _unit_of(column: Column, wanted: Unit | None, notices: list[str]) -> Unit | 
     text = column.unit
     if text in ("", "-") or (wanted and text == wanted.text):
         return wanted if text.strip("-") else None
+    if column.unit_is_ours:
+        return parse_unit(text)
     if meanings := _TWO_MEANINGS.get(text):
         units = [parse_unit(meaning) for meaning in meanings]
         if wanted:

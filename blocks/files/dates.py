@@ -24,7 +24,7 @@ _DATE = (
 )
 _STAMP = re.compile(
     rf"(?P<date>{_DATE})?(?:(?:^|[T_]|,? +)"
-    r"(?P<clock>\d{1,4}:\d\d(?::\d\d)?|(?<=T)\d{6})(?:[.,](?P<fraction>\d+))?"
+    r"(?P<clock>\d{1,4}:\d\d(?::\d\d)?|(?<=T)\d{6})(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?|[A-Z]{3,4})?)?",
     re.IGNORECASE,
 )

@@ -61,6 +61,9 @@ def simplest(value: Fraction, tolerance: Fraction) -> tuple[Fraction, int]:
         # A ratio such as 1001/30000 spends its digits above and below the line.
         if digits > 3:
             found.append((value / scale).limit_denominator(10 ** (digits // 2 - 1)) * scale)
+        # With few digits the nearer is the likelier; with more, a decimal period is.
+        if digits > 2 and abs(found[0] - value) <= tolerance:
+            return found[0], digits
         best = min(found, key=lambda candidate: abs(candidate - value))
         if abs(best - value) <= tolerance:
             return best, digits

@@ -43,6 +43,7 @@ class Column:
     has_numbers: bool = True
     axis: Column | None = None  # its time stamps, where the format says so
     period: Fraction | None = None  # as the file states it
+    unit_is_ours: bool = False  # written by a run, so that it has one meaning
 
     @property
     def label(self) -> str:

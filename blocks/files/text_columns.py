@@ -11,13 +11,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ironbird.graphs.errors import ModelError, brief
+
 from .column_units import known_unit, seconds_in, split_heading
 from .periods import stated_period
-from .table import Column
+from .table import Column, fault
 from .text_layout import Layout, is_value
 from .text_lines import SPACES, split_line, uncommented
 
 _ELEMENT = re.compile(r"(.+?)((?:\[\d{1,6}\])+)")
+_SURELY_NAMES = {"t", "time", "date", "timestamp"}
 _SETTING = r"""(?:^|[,;\t#%])[\s"]*(?:{})[\s"]*[:=,;\t][\s"]*([^,;\t"]*[^,;\s"])"""
 _VALUE_UNIT = re.compile(_SETTING.format(r"(?:vertical |y[ _]?)?units?"), re.IGNORECASE)
 _TIME_UNIT = re.compile(_SETTING.format(r"(?:horizontal |time |x[ _]?)units?"), re.IGNORECASE)
@@ -33,37 +36,64 @@ class Heading:
     is_result: bool = False  # of a run, where a blank cell is an instant of another signal
 
 
-def read_heading(path: Path, layout: Layout) -> Heading:
+def read_heading(path: Path, layout: Layout, wanted: set[str]) -> Heading:
+    """Where several rows could hold the names, the `wanted` ones tell which does."""
     rows = _heading_rows(layout)
-    positions = list(rows)
-    units: list[str] = []
-    if len(rows) > 1 and not layout.is_labview and _are_units(layout, rows[positions[0]]):
-        units = rows[positions.pop(0)]
-    names = rows[positions[0]] if positions else []
+    positions = _names_and_units(layout, rows, wanted)
+    names, units = [*(rows[position] for position in positions), [], []][:2]
     width = max(layout.width, len(names))
+    if names and len(names) <= layout.numeric[-1]:
+        raise _too_few_names(path, layout, positions[0], len(names))
+    head = map(layout.cells, range(layout.first, min(layout.first + 20, len(layout.lines))))
+    numeric = {n for row in head for n, cell in enumerate(row[: len(names)]) if is_value(cell)}
+    numeric.update(layout.numeric)
     heading = Heading([], positions[0] + 1 if positions else None)
     heading.lines = {layout.lines[position] for position in rows}
     for number in range(width):
         full = _cell(names, number)
         name, unit = split_heading(full)
-        unit = _unbracketed(_cell(units, number)) or unit
+        unit = _unbracketed(_cell(units, number)).strip("-") or unit
         above = [_cell(rows[position], number) for position in rows]
+        if layout.separator == SPACES and " " in _cell(layout.sample[0], number):
+            above += full.split()
         aliases = tuple(filter(None, [*above, f"{full} [{unit}]", f"{full} ({unit})"]))
         heading.columns.append(
-            Column(name, number, (number,), unit, (), aliases, number in layout.numeric)
+            Column(name, number, (number,), unit, (), aliases, number in numeric)
         )
     if layout.is_labview:
         _apply_labview(layout, heading.columns)
         return heading
-    used = {*positions[:1], *(list(rows)[:1] if units else [])}
-    others = {n: line for n, line in enumerate(layout.lines[: layout.first]) if n not in used}
+    others = {n: line for n, line in enumerate(layout.lines[: layout.first]) if n not in positions}
     _apply_settings(layout, heading, others)
     prose = [line for line in others.values() if re.search(r"\w", line) and line[:4] != "sep="]
-    if any(uncommented(line) is None for line in prose):
+    may_hide_a_cell = layout.width == 1 and positions and not layout.lines[layout.first - 1]
+    if may_hide_a_cell or any(uncommented(line) is None for line in prose):
         heading.notices.append(f"the data are taken to start at line {layout.first + 1}")
     heading.columns += _arrays(heading.columns)
     heading.is_result = _apply_result(path, heading.columns)
     return heading
+
+
+def _names_and_units(layout: Layout, rows: dict[int, list[str]], wanted: set[str]) -> list[int]:
+    """The position of the names, and that of the units below them, as far as there are any."""
+    positions = list(rows)
+    sought = {name.lower() for name in wanted if not name.isdecimal()} | _SURELY_NAMES
+    hits = [sum(split_heading(c)[0].lower() in sought for c in row) for row in rows.values()]
+    index = hits.index(max(hits)) if any(hits) else min(1, len(rows) - 1)
+    if index > 0 and _are_units(layout, rows[positions[index - 1]]):
+        return [positions[index], positions[index - 1]]
+    return [positions[index]] if any(hits) else positions[:1]
+
+
+def _too_few_names(path: Path, layout: Layout, position: int, count: int) -> ModelError:
+    line = next(
+        n
+        for n in range(layout.first, len(layout.lines))
+        if len(layout.cells(n)) > layout.numeric[-1]
+    )
+    cause = f"{brief(layout.lines[line])} has {len(layout.cells(line))} cells, not {count}"
+    hint = f"If line {position + 1} is a title and not the names, set 'skip_lines: {position + 1}'."
+    return fault(path, line + 1, cause, f"A cell that holds the separator needs quotes. {hint}")
 
 
 def _cell(cells: list[str], number: int) -> str:
@@ -75,7 +105,7 @@ def _unbracketed(unit: str) -> str:
 
 
 def _heading_rows(layout: Layout) -> dict[int, list[str]]:
-    """Up to three rows of headings by their position, the nearest to the data first."""
+    """Up to four rows of headings by their position, the nearest to the data first."""
     rows: dict[int, list[str]] = {}
     for position in reversed(range(layout.first)):
         line = layout.lines[position]
@@ -89,7 +119,7 @@ def _heading_rows(layout: Layout) -> dict[int, list[str]]:
             rows[position] = cells
         elif comment is None or rows:
             break
-        if len(rows) == (1 if layout.is_labview else 3):
+        if len(rows) == (1 if layout.is_labview else 4):
             break
     if len(rows) == 1 and not layout.is_heading(*rows.values()):
         return {}
@@ -113,17 +143,20 @@ def _heading_cells(layout: Layout, line: str, comment: str | None) -> list[str]:
         for cells in (split_line(text, SPACES), with_units, re.split(r"\s{2,}|\t", text)):
             if len(cells) == layout.width:
                 return [cell.strip('"') for cell in cells]
+        # A date and a time of day are one cell, but may have a name each.
+        cells = split_line(text, SPACES)
+        for number, cell in enumerate(layout.sample[0]):
+            if " " in cell and is_value(cell) and len(cells) == layout.width + 1:
+                return [*cells[:number], " ".join(cells[number : number + 2]), *cells[number + 2 :]]
         return []
     return cells if comment is None or len(cells) > layout.numeric[-1] else []
 
 
 def _are_units(layout: Layout, cells: list[str]) -> bool:
-    filled = [cell for cell in layout.in_numeric(cells) if cell]
+    filled = [cell for cell in layout.in_numeric(cells) if cell.strip("-")]
     if any(split_heading(cell)[1] for cell in filled):
         return False
-    known = sum(
-        cell != _unbracketed(cell) or cell == "-" or bool(known_unit(cell)) for cell in filled
-    )
+    known = sum(cell != _unbracketed(cell) or bool(known_unit(cell)) for cell in filled)
     return 2 * known >= len(filled) or not layout.is_heading(cells)
 
 
@@ -213,7 +246,7 @@ def _apply_result(path: Path, columns: list[Column]) -> bool:
     columns[0].unit = "s"
     for name, column in zip(names, columns[1:], strict=True):
         column.unit, column.period = signals[name]
-        column.axis, column.has_numbers = columns[0], True
+        column.axis, column.has_numbers, column.unit_is_ours = columns[0], True, True
     return True
 
 

@@ -18,6 +18,7 @@ _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 _ONE_COLUMN = "\x1f"  # a separator that no line holds
 _SAMPLE_ROWS = 100
 _HEAD_CHARACTERS = 2**21
+_TIME_HEADING = re.compile(r"(?i)(t|time|x|x-axis)\s*($|[(\[])")
 _STARTS_LIKE_DATA = re.compile(r'[\s",;|]*[-+−(]?[.,]?\d')
 
 
@@ -108,17 +109,23 @@ def _separator(sample: list[str]) -> str:
     def is_usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) >= len(bare)
 
-    def values_by(separator: str) -> list[bool]:
-        return [is_value(c) for line in sample[:20] for c in split_line(line, separator) if c]
+    def share_of_words(separator: str) -> float:
+        cells = [cell for line in sample[:20] for cell in split_line(line, separator) if cell]
+        return sum(map(is_word, cells)) / max(1, len(cells))
 
     for separator in (";", "\t", "|"):
         is_padding = separator == "\t" and (is_usual(",\t") or is_usual("\t\t") and is_usual(" "))
-        if is_usual(separator) and not is_padding and any(values_by(separator)):
+        # In 0,1,a;5 the semicolon belongs to the text.
+        cells = split_line(bare[0], separator) if bare else []
+        is_text = any("," in cell and is_word(cell) for cell in cells)
+        is_text = is_text and share_of_words(",") < share_of_words(separator) and separator != "\t"
+        if is_usual(separator) and not (is_padding or is_text) and share_of_words(separator) < 1:
             return separator
     if is_usual(",\t") or is_usual("\t\t"):
         return "," if is_usual(",\t") else "\t"
-    is_spaced = is_usual(" ") and not is_usual(", ") and all(values_by(SPACES))
-    if is_usual(",") and (not is_spaced or all(values_by(","))):
+    if is_usual(",") and (
+        not is_usual(" ") or is_usual(", ") or share_of_words(",") <= share_of_words(SPACES)
+    ):
         return ","
     return SPACES if any(len(split_line(line, SPACES)) > 1 for line in sample) else _ONE_COLUMN
 
@@ -167,21 +174,23 @@ def _first_row(layout: Layout, start: int) -> int | None:
         fits = len(cells) > layout.numeric[-1] and not any(cells[layout.width :])
         if layout.separator == SPACES:
             fits = len(cells) == layout.width
+        if words and _TIME_HEADING.match(cells[0]) and fits:
+            values = 0  # channels that are named by numbers
         if words and not values and layout.is_heading(cells) and (first is None or fits):
             if first is not None and comment is None and words > 1 - (len(cells) > 1):
                 first = None  # what seemed to be data were settings, such as "rate,100"
             has_headings, flawed = first is None, None
         elif comment is not None or first is not None:
             continue
+        elif flawed is None and any(cells) and not "".join(cells).strip("-"):
+            continue  # a rule below the names, or a row of no units
         elif fits and not words and (values or has_headings and any(numeric)):
             first = start + offset if flawed is None else flawed
             is_labelled = is_word(cells[0])
             if has_headings or not is_labelled:
                 break
-        elif has_headings and values and (fits or not words):
+        elif has_headings and (fits and (values or not any(cells)) or values and not words):
             flawed = start + offset if flawed is None else flawed
-        elif not any(cells) and has_headings and len(cells) >= layout.width:
-            continue
         elif not values or not fits:
             has_headings, flawed = False, None
     return first

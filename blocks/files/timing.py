@@ -93,11 +93,20 @@ def _scale(
             return Fraction(1, 10**power)
     if 30_000 < first < 60_000:
         advice = "If these are a spreadsheet's dates, set 'time_unit: day'"
-        if "date" in time.name.lower():
-            cause = f"the date {first:.15g} is a bare number"
+        step = float(np.ptp(rows.stamps(0, min(2, rows.count))))
+        if "date" in time.name.lower() or _is_round_in_days(step):
+            cause = f"the stamp {first:.15g} may be days or seconds"
             raise rows.fault(0, cause, f"{advice}; if seconds, 'time_unit: s'.")
         notices.append(f"stamps such as {first:.15g} are taken as seconds. {advice}")
     return Fraction(1)
+
+
+def _is_round_in_days(step: float) -> bool:
+    """Whether a step is whole seconds if read as days, but no round number as it stands."""
+    seconds, millionths = step * 86400, step * 1e6
+    return (
+        abs(seconds - max(1, round(seconds))) < 0.01 and abs(millionths - round(millionths)) > 0.01
+    )
 
 
 def _survey(stamps: Stamps) -> tuple[float, float]:
@@ -149,7 +158,8 @@ def _natural_grid(stamps: Stamps, shortest: float, typical: float, is_strict: bo
     if grids[0].spread < 0.25:
         return grids[0]
     # Where most samples are absent, the shortest interval is the period.
-    if typical > 1.5 * shortest and stamps.span < GAP_RATIO * stamps.count * shortest:
+    may_be_sparse = typical > 1.5 * shortest and not _mostly_regular(stamps, usual, share=0.9)
+    if may_be_sparse and stamps.span < GAP_RATIO * stamps.count * shortest:
         sparse = Grid(stamps, _whole_steps(stamps, _mean_interval(stamps, shortest)))
         if sparse.spread < 0.1:
             return sparse
@@ -176,13 +186,13 @@ def _whole_steps(stamps: Stamps, step: float) -> float:
     return stamps.span / float(steps)
 
 
-def _mostly_regular(stamps: Stamps, period: float) -> bool:
-    """Whether four intervals in five are near a whole number of periods."""
+def _mostly_regular(stamps: Stamps, period: float, share: float = 0.8) -> bool:
+    """Whether that share of the intervals is near a whole number of periods."""
     regular = 0
     for _, intervals in stamps.intervals():
         steps = intervals / period
         regular += int(np.count_nonzero(np.abs(steps - np.maximum(np.rint(steps), 1)) < 0.2))
-    return regular >= 0.8 * (stamps.count - 1)
+    return regular >= share * (stamps.count - 1)
 
 
 def _exact_period(found: Grid, stated: Fraction | None) -> tuple[Fraction, Grid]:
