@@ -19,7 +19,7 @@ from ._formulas import Formulas
 class Declaration(Block, abstract=True):
     F: Array = param("Transition matrix; by default, the identity.", default=None)
     H: Array = param("Measurement matrix, unless it arrives on the port H.", default=None)
-    Q: Array = param("Covariance of the process noise of one step.", default=0)
+    Q: Array = param("Covariance of one step's process noise; by default, zero.", default=None)
     R: Array = param(
         "Covariance of the measurement noise, unless it arrives on the port R.",
         default=None,
@@ -81,7 +81,9 @@ class Declaration(Block, abstract=True):
         if self.sensors:
             fixed["rejected"] = replace(fixed["rejected"], shape=(len(self.sensors),))
         ports: dict[str, Port] = {
-            name: Input(unit=unit and str(unit), shape=None, attr=f"sensor{i}", fresh=f"fresh{i}")
+            name: Input(
+                unit=str(unit) if unit else None, shape=None, attr=f"sensor{i}", fresh=f"fresh{i}"
+            )
             for i, (name, unit) in enumerate(self._sensors.items())
         }
         flags = {f"fresh{i}": Data(dtype=bool) for i in range(len(ports))}
@@ -91,7 +93,7 @@ class Declaration(Block, abstract=True):
             raise ModelError(f"'{name}' is the name of another port", hint)
         for i, (name, unit) in enumerate(formulas.inputs.items()):
             ports[name] = Input(
-                unit=unit and str(unit),
+                unit=str(unit) if unit else None,
                 shape=None,
                 attr=f"input{i}",
                 feedthrough=name in formulas.read_by_h,

@@ -19,17 +19,16 @@ from ironbird.graphs.syntax import free_names
 
 from ..formulas import Printer, whole_exponent
 
-_ARITHMETIC = {
+_ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
+    ast.Pow: lambda base, exponent: _Power(base, exponent),
 }
-_SMOOTH = {
-    name: getattr(sympy, name)
-    for name in "sin cos tan asin acos atan atan2 sinh cosh tanh exp log sqrt".split()
-} | {name: getattr(cfunctions, name) for name in ("expm1", "log1p", "log10", "hypot")}
+_ANGULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
+_SMOOTH = {name: getattr(sympy, name) for name in (*_ANGULAR, "exp", "log", "sqrt")}
+_SMOOTH |= {name: getattr(cfunctions, name) for name in ("expm1", "log1p", "log10", "hypot")}
 
 
 class _Choose(sympy.Function):
@@ -41,6 +40,14 @@ class _Choose(sympy.Function):
         return slopes[0] if slopes[0] == slopes[1] else _Choose(test, *slopes)
 
 
+class _Power(sympy.Function):
+    """sympy writes the slope of x**a as a x**a / x, which is NaN at zero."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        base, exponent = self.args
+        return exponent * _Power(base, exponent - 1) if argindex == 1 else self * sympy.log(base)
+
+
 class _Source(PythonCodePrinter):
     """numpy's functions give NaN where those of math raise, as in a branch that is not chosen."""
 
@@ -48,7 +55,7 @@ class _Source(PythonCodePrinter):
         if isinstance(expr, _Choose):
             return "({1} if {0} else {2})".format(*map(self._print, expr.args))
         if isinstance(expr, sympy.Function):
-            name = type(expr).__name__
+            name = type(expr).__name__.lstrip("_").lower()
             name = "arc" + name[1:] if name in ("asin", "acos", "atan", "atan2") else name
             return f"np.{name}({', '.join(map(self._print, expr.args))})"
         if isinstance(expr, sympy.Rational):
@@ -102,7 +109,7 @@ class _Translator:
 def linearisation(
     trees: Sequence[ast.expr], printer: Printer, states: Sequence[str], value: str, jacobian: str
 ) -> list[str]:
-    """Lines that write the formulas to the array `value`, and their nonzero slopes to `jacobian`."""
+    """Lines that write the formulas to `value`, and their nonzero slopes to `jacobian`."""
     translate = _Translator(printer, states)
     unknowns = [translate.symbol(printer.variable(name, ())) for name in states]
     results = {f"{value}[{i}]": translate(tree) for i, tree in enumerate(trees)}

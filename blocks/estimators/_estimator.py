@@ -47,7 +47,8 @@ class Estimator(Declaration, abstract=True):
     wants_P, wants_innovation, wants_link = Data(dtype=bool), Data(dtype=bool), Data(dtype=bool)
     if TYPE_CHECKING:  # generated, or the filter's own
         gather, unpack, evaluate_h, evaluate_f = Member(), Member(), Member(), Member()
-        try_rows: Callable[..., float]
+
+        def try_rows(self) -> float: ...
 
     def setup(self) -> None:
         n, m = self.signal_of("H").shape[::-1]
@@ -69,7 +70,7 @@ class Estimator(Declaration, abstract=True):
         self.F_now = self.F_given = matrix(default if self.F is None else self.F, n, n, "F")
         if self.B is not None:
             self.B_given = matrix(self.B, n, self.signal_of("u").size, "B")
-        self.Q_now = self.Q_given = covariance(self.Q, n, "Q")
+        self.Q_now = self.Q_given = covariance(np.zeros(n) if self.Q is None else self.Q, n, "Q")
         self.Q_extra, self.noise = np.zeros((2, n, n))
         self.drift, self.noise_d = np.zeros((2, n))
         factor(self.Q_now, n, self.noise, self.noise_d)
@@ -134,6 +135,8 @@ class Estimator(Declaration, abstract=True):
             chosen["renew_noise"] = skip
         if self.reject_nis is None and self.reject_probability is None:
             chosen["screen"] = skip
+        if not self.is_correlated and (len(self.offset) == 1 or np.ndim(self.R) < 2):
+            chosen["separate"] = skip_at
         chosen["mark"] = Estimator.mark_sensor if self.sensors else Estimator.mark
         return chosen
 

@@ -24,8 +24,8 @@ def copy_matrix(target: Any, source: Any) -> None:
 
 
 def fill(target: Any, value: float) -> None:
-    for i in range(target.size):
-        target.flat[i] = value
+    for i in range(len(target)):
+        target[i] = value
 
 
 def add_product(target: Any, matrix: Any, vector: Any, sign: float) -> None:

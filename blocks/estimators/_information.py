@@ -1,7 +1,7 @@
 """Kernels on an information array [U | y]: U x = y + unit noise, with U upper triangular.
 
 A `link` is [C | d | D], n x (2n + 1): given the next state x', this one is C x' + d with
-covariance D. A link with no rows is not computed.
+covariance D.
 """
 
 from __future__ import annotations
@@ -67,59 +67,59 @@ def covariance(info: Any, inverse: Any, matrix: Any) -> None:
             matrix[i, j] = matrix[j, i] = total
 
 
-def diffuse(info: Any, drift: Any, noise: Any, noise_d: Any, row: Any, link: Any) -> None:
-    """Predict x' = x + drift + w, one independent noise at a time. U stays triangular."""
-    n = info.shape[0]
-    fill(link, 0.0)
-    for i in range(len(link)):
-        link[i, i], link[i, n] = 1.0, -drift[i]
+def shift(info: Any, drift: Any, link: Any) -> None:
+    """Predict x' = x + drift, and start its link."""
+    n = len(drift)
     for i in range(n):
-        for j in range(i, n):
+        for j in range(n):
             info[i, n] += info[i, j] * drift[j]
-    for column in range(n):
-        if noise_d[column] > 0:
-            scale, pivot = math.sqrt(noise_d[column]), 1.0
-            fill(row, 0.0)
-            for i in range(n - 1, -1, -1):
-                b = 0.0
-                for j in range(max(i, column), n):
-                    b -= info[i, j] * noise[j, column] * scale
-                if b != 0:
-                    length = math.sqrt(pivot * pivot + b * b)
-                    c, s, pivot = pivot / length, b / length, length
-                    for k in range(i, n + 1):
-                        old = info[i, k]
-                        info[i, k], row[k] = c * old - s * row[k], c * row[k] + s * old
-            if len(link):
-                _extend_link(link, noise, column, scale / pivot, row)
+            link[i, j], link[i, n + 1 + j] = 1.0 if i == j else 0.0, 0.0
+        link[i, n] = -drift[i]
 
 
-def _extend_link(link: Any, noise: Any, column: int, scale: float, row: Any) -> None:
-    """Account for one noise. `row` holds its equation, and has room for n more numbers."""
-    n = len(link)
-    for i in range(n):
-        reach = 0.0
-        for j in range(column, n):
-            reach += link[i, j] * noise[j, column] * scale
-        row[n + 1 + i] = reach
+def diffuse(info: Any, direction: Any, row: Any) -> float:
+    """Predict x' = x + direction w, for one unit noise w. U stays triangular.
+
+    Leaves the equation of the noise: pivot w + row[:n] x' = row[n]. Gives the pivot.
+    """
+    n = len(direction)
+    fill(row, 0.0)
+    pivot = squares = 1.0
+    for i in range(n - 1, -1, -1):
+        b = 0.0
         for j in range(n):
-            link[i, j] += reach * row[j]
-        link[i, n] -= reach * row[n]
+            b -= info[i, j] * direction[j]
+        if b != 0:
+            squares += b * b
+            length = math.sqrt(squares)
+            c, s, pivot = pivot / length, b / length, length
+            for k in range(n + 1):
+                info[i, k], row[k] = c * info[i, k] - s * row[k], c * row[k] + s * info[i, k]
+    return pivot
+
+
+def extend_link(link: Any, direction: Any, pivot: float, row: Any, reach: Any) -> None:
+    """Take in what `diffuse` left. D is still to gain reach reach'."""
+    n = len(direction)
     for i in range(n):
+        total = 0.0
         for j in range(n):
-            link[i, n + 1 + j] += row[n + 1 + i] * row[n + 1 + j]
+            total += link[i, j] * direction[j]
+        reach[i] = total = total / pivot
+        for j in range(n):
+            link[i, j] += total * row[j]
+        link[i, n] -= total * row[n]
 
 
-def transform(
-    info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, work: Any, link: Any
-) -> None:
+def transform(info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, work: Any) -> None:
     """Predict x' = F x + drift + G w. F is never inverted, so it may be singular.
 
     Of the 2n unknowns (x, w), n are exchanged for x' and the others are marginalised. `work`
     is 6n x (2n + 1). Its rows are affine forms: 2n equations, n for x', n for x, and a triangle.
     """
     n = info.shape[0]
-    fill(work, 0.0)
+    for i in range(6 * n):
+        fill(work[i], 0.0)
     for i in range(n):
         for j in range(n):
             work[i, j] = info[i, j]
@@ -136,12 +136,10 @@ def transform(
         for j in range(n):
             info[i, j] = triangle[n + i, n + j]
         info[i, n] = -triangle[n + i, 2 * n]
-    if len(link):
-        _read_link(work, link)
 
 
 def _exchange(work: Any, n: int, state: int) -> None:
-    """Make column n + state stand for that new state, in place of the unknown that moves it most."""
+    """Make column n + state stand for that new state, not for the unknown that moves it most."""
     row, target = 2 * n + state, n + state
     best, least = -1, math.inf
     for j in range(target + 1):
@@ -164,8 +162,8 @@ def _exchange(work: Any, n: int, state: int) -> None:
             work[i, target] = share
 
 
-def _read_link(work: Any, link: Any) -> None:
-    """Put what the triangle says of the marginalised unknowns into the forms for x."""
+def read_link(work: Any, link: Any) -> None:
+    """After `transform`, put what it found of the marginalised unknowns into the forms for x."""
     n = len(link)
     for i in range(n):
         form = work[3 * n + i]

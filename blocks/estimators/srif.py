@@ -17,8 +17,18 @@ from ironbird.graphs.ports import Data, Event, Input, Output, Port, State
 from . import _matrices
 from ._declaration import WithFormulas
 from ._estimator import Estimator, skip
-from ._factors import add_product, copy_matrix, copy_vector, factor, fill
-from ._information import covariance, diffuse, has_full_rank, rotate_in, solve, transform
+from ._factors import copy_matrix, copy_vector, factor, fill
+from ._information import (
+    covariance,
+    diffuse,
+    extend_link,
+    has_full_rank,
+    read_link,
+    rotate_in,
+    shift,
+    solve,
+    transform,
+)
 
 
 class SRIF(WithFormulas, Estimator):
@@ -45,7 +55,7 @@ class SRIF(WithFormulas, Estimator):
     closed = Event()
     info, is_determined = State(), State(dtype=bool)
     prior, prior_mean, has_prior = Data(), Data(), Data(dtype=bool)
-    row, work, inverse, spare = Data(), Data(), Data(), Data()
+    row, direction, work, inverse, spare = Data(), Data(), Data(), Data(), Data()
     is_static, is_walk = Data(dtype=bool), Data(dtype=bool)
     wants_point, wants_loglik = Data(dtype=bool), Data(dtype=bool)
     count, holds_guess = State(dtype=int), State(dtype=bool)
@@ -75,8 +85,8 @@ class SRIF(WithFormulas, Estimator):
             )
         self._set_prior(n)
         self._check_rank()
-        self.row, self.work = np.zeros(2 * n + 1), np.zeros((6 * n, 2 * n + 1))
-        self.inverse = np.zeros((n, n))
+        self.row, self.work = np.zeros(n + 1), np.zeros((6 * n, 2 * n + 1))
+        self.inverse, self.direction = np.zeros((n, n)), np.zeros(n)
         self.spare = self.opening = self.prior
         self.is_walk = np.array_equal(self.F_given, np.eye(n)) and not len(self.cross)
         self.is_static = self.is_walk and self.B is None and not self.Q_given.any()
@@ -131,6 +141,10 @@ class SRIF(WithFormulas, Estimator):
             chosen["step"] = SRIF.step_in_window
         if self.F is None and self.f is None and self.cross_covariance is None:
             chosen["transform"] = skip
+            if self.Q is None and self.B is None:
+                chosen |= {"predict": skip, "advance": skip, "smooth": skip}
+        elif self.f:
+            chosen["walk"] = skip
         return chosen
 
     def step(self) -> None:
@@ -179,29 +193,44 @@ class SRIF(WithFormulas, Estimator):
 
     def predict(self) -> None:
         if not self.is_static:
-            self.advance(self.point)
+            self.advance()
             self.move_point()
             if not (self.is_determined or self.holds_guess) and has_full_rank(self.info):
                 self.is_determined = True
                 solve(self.info, self.point)
 
-    def advance(self, x: Any) -> None:
-        self.prepare_prediction(x)
+    def advance(self) -> None:
+        self.prepare_prediction(self.point)
         if self.is_walk:
-            link = self.link[: len(x) if self.wants_link else 0]
-            diffuse(self.info, self.drift, self.noise, self.noise_d, self.row, link)
+            self.walk()
         else:
             self.transform()
 
+    def walk(self) -> None:
+        """With F = I, each independent noise costs only n rotations."""
+        n = len(self.point)
+        shift(self.info, self.drift, self.link)
+        for column in range(n):
+            if self.noise_d[column] > 0:
+                for i in range(n):
+                    self.direction[i] = self.noise[i, column] * math.sqrt(self.noise_d[column])
+                pivot = diffuse(self.info, self.direction, self.row)
+                if self.wants_link:
+                    extend_link(self.link, self.direction, pivot, self.row, self.moved)
+                for i in range(n if self.wants_link and not len(self.links) else 0):
+                    for j in range(n):
+                        self.link[i, n + 1 + j] += self.moved[i] * self.moved[j]
+
     def transform(self) -> None:
-        link = self.link[: len(self.point) if self.wants_link else 0]
-        transform(self.info, self.F_now, self.drift, self.noise, self.noise_d, self.work, link)
+        transform(self.info, self.F_now, self.drift, self.noise, self.noise_d, self.work)
+        if self.wants_link:
+            read_link(self.work, self.link)
 
     def write_estimate(self) -> None:
         if not self.is_determined:
-            fill(self.x, math.nan)
-            fill(self.P, math.nan)
-            fill(self.sigma, math.nan)
+            for i in range(len(self.x)):
+                self.x[i] = self.sigma[i] = math.nan
+                fill(self.P[i], math.nan)
             return
         copy_vector(self.x, self.point)
         if self.wants_P:
@@ -223,7 +252,13 @@ class SRIF(WithFormulas, Estimator):
         if self.gate:
             self.collect()
         if self.count == self.window or (self.count and not self.gate):
-            self.close()
+            self.keep_sample()
+            for done in range(self.passes):
+                if done and self.is_determined:
+                    self.replay()
+                self.finish_pass()
+            self.write_estimate()
+            self.count, self.holds_guess, self.closed = 0, False, True
             if not (self.gate or self.restart):
                 self.predict()
         if not self.gate:
@@ -248,41 +283,43 @@ class SRIF(WithFormulas, Estimator):
 
     def keep_sample(self) -> None:
         if self.count and len(self.samples):
-            copy_vector(self.samples[self.count - 1], self.sample)
+            for i in range(len(self.sample)):
+                self.samples[self.count - 1, i] = self.sample[i]
 
     def keep_link(self, k: int) -> None:
-        if len(self.links):
-            copy_matrix(self.links[k], self.link)
+        for i in range(len(self.point) if len(self.links) else 0):
+            for j in range(len(self.point) + 1):
+                self.links[k, i, j] = self.link[i, j]
 
-    def close(self) -> None:
-        self.keep_sample()
-        for done in range(self.passes):
-            if done:
-                self.replay()
-            self.is_determined = self.is_determined or has_full_rank(self.info)
-            if not self.is_determined:
-                break
+    def finish_pass(self) -> None:
+        self.is_determined = self.is_determined or has_full_rank(self.info)
+        if self.is_determined:
             solve(self.info, self.point)
-        self.write_estimate()
-        self.count, self.holds_guess, self.closed = 0, False, True
+
+    def smooth(self) -> None:
+        n = len(self.point)
+        copy_vector(self.path[self.count - 1], self.point)
+        for k in range(self.count - 1, 0, -1):
+            for i in range(n):
+                total = self.links[k, i, n]
+                for j in range(n):
+                    total += self.links[k, i, j] * self.path[k, j]
+                self.path[k - 1, i] = total
 
     def replay(self) -> None:
         """One Gauss-Newton step, about the smoothed path of the last pass."""
-        n = len(self.point)
         if not self.is_static:
-            copy_vector(self.path[self.count - 1], self.point)
-            for k in range(self.count - 1, 0, -1):
-                for i in range(n):
-                    self.path[k - 1, i] = self.links[k, i, n]
-                add_product(self.path[k - 1], self.links[k], self.path[k], 1.0)
+            self.smooth()
         copy_matrix(self.info, self.opening)
         for k in range(self.count):
             if not self.is_static:
                 if k:
-                    self.advance(self.point)
+                    self.advance()
                     self.keep_link(k)
-                copy_vector(self.point, self.path[k])
-            copy_vector(self.sample, self.samples[k])
+                for i in range(len(self.point)):
+                    self.point[i] = self.path[k, i]
+            for i in range(len(self.sample)):
+                self.sample[i] = self.samples[k, i]
             self.unpack()
             self.linearise_h(self.point)
             self.select(0, len(self.offset))
