@@ -108,6 +108,9 @@ def _numbers(value: Any, declared: Param) -> Any:
     is_open = declared.level is not None or declared.unit == "any"
     target = None if is_open else parse_unit(declared.unit or "1")
     quantity = to_quantity(value, None if is_open else ONE if not declared.unit else target)
+    if not is_open and not declared.unit and quantity.unit and quantity.unit.has_angle:
+        # An angle would pass for a pure number in radians, which is seldom what was meant.
+        raise ModelError(f"has no unit, but is given in {quantity.unit}", "Give a bare number.")
     if target is None:
         number = quantity.magnitude
     elif quantity.unit:

@@ -37,6 +37,7 @@ def _registry() -> Any:
 
     registry: Any = pint.UnitRegistry()
     registry.define("Phi0 = magnetic_flux_quantum")
+    registry.define("dps = degree / second")
     return registry
 
 
@@ -90,6 +91,10 @@ class Unit:
     def factor(self) -> float:
         """One of this unit, in SI."""
         return math.prod(_atom(name).factor ** power for name, power in self.powers)
+
+    @property
+    def has_angle(self) -> bool:
+        return "radian" in self._roots()
 
     @property
     def has_offset(self) -> bool:
