@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Integer, Param, Real, Time
+from ironbird.graphs.params import Integer, Param, Real, Text, Time
 from ironbird.graphs.ports import show_shape
 from ironbird.graphs.units import parse_unit
 from ironbird.graphs.values import plain
@@ -66,6 +67,22 @@ class Series:
             cause = f"this takes one channel, but the signal is {show_shape(self.values.shape[1:])}"
             raise ModelError(cause, "Pick an element, by recording it like 'block[0]'.")
         return self.values.ravel()
+
+    def beside(self, other: Series, name: str) -> Floats:
+        """Its values at the other's times. As on a wire, the latest sample holds."""
+        if self.times is not None and other.times is not None and len(self.times):
+            rows = np.searchsorted(self.times, other.times + 1e-14 * np.abs(other.times), "right")
+            padded = np.concatenate([np.full_like(self.values[:1], np.nan), self.values])
+            return padded[rows]
+        if len(self.values) != len(other.values):
+            cause = f"has {len(self.values)} samples, but {len(other.values)} are needed"
+            raise ModelError(cause, "Give one for each sample.", param=name)
+        return self.values
+
+    def factor_to(self, unit: str) -> float:
+        """1 where either has no unit."""
+        is_open = not unit or not self.unit or unit == self.unit
+        return 1.0 if is_open else parse_unit(self.unit).to(parse_unit(unit))
 
     def along(self, axis: str | None, rows: Any, unit: str = "") -> tuple[Any, ...]:
         """An xarray variable from an array whose last dimension counts the channels."""
@@ -150,6 +167,10 @@ def _single(value: Any, name: str) -> Any:
     return value
 
 
+def choice(value: str, name: str, choices: Iterable[str]) -> str:
+    return str(_read(Text, value, Param(choices=tuple(choices)), name))
+
+
 def read_band(band: Any) -> tuple[float, float]:
     edges = numbers(band, "band", unit="Hz", minimum=0)
     if np.shape(edges) != (2,) or edges[0] >= edges[1]:
@@ -172,7 +193,7 @@ def chi_square_range(dof: Any, tail: float) -> tuple[Any, Any]:
     return chdtri(dof, 1 - tail) / dof, chdtri(dof, tail) / dof
 
 
-def unit_times(unit: str, other: str, power: float = 1) -> str:
+def unit_times(unit: str, other: str = "1", power: float = 1) -> str:
     """unit**power x other. A signal without a unit gives a result without one."""
     if not unit:
         return ""

@@ -37,8 +37,10 @@ def sine_window(length: int, power: int) -> Floats:
     return np.sin(np.pi * np.arange(length) / length) ** power
 
 
-def welch(values: Floats, period: float, window: Floats, overlap: float) -> Welch:
-    """Each segment loses its mean. Those that hold a missing sample are left out."""
+def welch(
+    values: Floats, period: float, window: Floats, overlap: float, detrend: bool = False
+) -> Welch:
+    """Each segment loses its mean, or its line. Those with a missing sample are left out."""
     from scipy.fft import rfft
 
     length = len(window)
@@ -51,10 +53,12 @@ def welch(values: Floats, period: float, window: Floats, overlap: float) -> Welc
         raise ModelError(cause, "Use shorter segments, or fill the gaps.")
     kept = starts[is_whole]
     segments = np.lib.stride_tricks.sliding_window_view(values - values[kept[0]], length)
-    power = np.zeros(length // 2 + 1)
+    power, ramp = np.zeros(length // 2 + 1), np.arange(length) - length / 2
     for batch in np.array_split(kept, min(len(kept), 1 + len(kept) * length // _BATCH)):
         rows = segments[batch]
         rows -= (rows @ window / window.sum())[:, None]
+        if detrend:
+            rows -= np.outer(rows @ (ramp * window) / (ramp**2 @ window), ramp)
         power += np.sum(np.abs(rfft(rows * window)) ** 2, axis=0)
     energy = window @ window
     coupling = np.zeros(min(_REACH, len(power)))
@@ -63,6 +67,10 @@ def welch(values: Floats, period: float, window: Floats, overlap: float) -> Welc
         shared = window[lag * stride :] * window[: length - lag * stride]
         coupling += pairs * np.abs(rfft(shared, length)[:_REACH] / energy) ** 2
     psd = 2 * period * power / (energy * len(kept))
+    # Taking out the mean also takes a known part of white noise out of the lowest bins.
+    share = rfft(window)[1:_REACH] / window.sum()
+    common = rfft(window**2)[1:_REACH] / energy
+    psd[1:_REACH] /= 1 - 2 * (share.conj() * common).real + np.abs(share) ** 2
     return Welch(psd, 1 / (length * period), coupling / len(kept) ** 2)
 
 
@@ -71,3 +79,7 @@ def log_bands(first: int, last: int, per_decade: float) -> list[slice]:
     count = max(1, round(per_decade * np.log10((last + 1) / first)))
     edges = np.unique(np.rint(np.geomspace(first, last + 1, count + 1)).astype(int)).tolist()
     return [slice(low, high) for low, high in zip(edges, edges[1:], strict=False)]
+
+
+def band_means(values: Floats, bands: list[slice]) -> Floats:
+    return np.array([values[band].mean() for band in bands])
