@@ -168,11 +168,11 @@ class Inlet:
         ):
             return value
         if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
+            return np.ma.filled(value.astype(float), np.nan)
         if hasattr(value, "magnitude") and hasattr(value, "units"):  # of pint
             numbers, unit = value.magnitude, f"{value.units:C}"
         else:
-            numbers, unit = value, getattr(value, "attrs", {}).get("units")  # of xarray
+            numbers, unit = value, getattr(value, "attrs", {}).get("units", "")  # of xarray
         quantity = to_quantity(plain(numbers), self.signal.unit)
         if unit and unit != "dimensionless":
             quantity = Quantity(quantity.magnitude, parse_unit(unit))

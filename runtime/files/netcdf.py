@@ -17,6 +17,7 @@ from .common import ResultFile, from_header, header
 
 _STORAGE_CHUNK_ELEMENTS = 2048
 _EVENT_ROWS = 512
+_INDEX_CACHE_BYTES = 2**17
 # Upper bounds on what HDF5 adds, for the room that is kept.
 _BYTES_PER_VARIABLE = 2**13
 _INDEX_SHARE = 0.02
@@ -42,6 +43,10 @@ class NetcdfFile(ResultFile):
         self._rows = dict.fromkeys(self._names, 0)
         # h5py appends many times faster than h5netcdf, and without a cache in constant memory.
         self._file = h5py.File(self.draft, "r+", rdcc_nbytes=0)
+        cache = self._file.id.get_mdc_config()  # which would otherwise fill with the file's index
+        cache.set_initial_size = True
+        cache.initial_size = cache.min_size = cache.max_size = _INDEX_CACHE_BYTES
+        self._file.id.set_mdc_config(cache)
         self._data = {name: self._file[name] for name in (*self._names, *self.tracks)}
 
     def _create(self, file: Any, track: Track, rows: int) -> None:
@@ -57,7 +62,7 @@ class NetcdfFile(ResultFile):
     def write(self, chunk: Mapping[str, Arrays], history_values: int) -> None:
         size = sum(values.nbytes for _, values in chunk.values())
         size += sum(chunk[names[0]][0].nbytes for names in self._names.values())
-        index = int(_INDEX_SHARE * (size + min(self.draft.size, 2**28)))  # some is still cached
+        index = int(_INDEX_SHARE * size + min(_INDEX_SHARE * self.draft.size, _INDEX_CACHE_BYTES))
         self.draft.reserve(size + index + self._slack + 8 * history_values)
         rows = dict(self._rows)
         for time, names in self._names.items():
