@@ -40,7 +40,8 @@ class _Part:
         step = max(1, 2**20 // math.prod(self.variable.shape[1:]))
         runs = (self.variable.read(row, min(row + step, stop)) for row in range(start, stop, step))
         fields = (run[self.field] if self.field else run for run in runs)
-        return np.concatenate([run[(slice(None), *self.index)].copy() for run in fields])
+        key: Any = (slice(None), *self.index)
+        return np.concatenate([run[key].copy() for run in fields])
 
     def numbers(self, start: int, stop: int) -> Floats:
         """With netCDF's conventions for missing and packed values."""

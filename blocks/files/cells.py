@@ -13,8 +13,6 @@ from ironbird.graphs.errors import brief
 
 from .table import Floats, fault
 
-MARKS = {"point": ".", "comma": ","}
-
 _NO_VALUE = re.compile(
     r"[-+]?(nan|inf(inity)?|1\.#\w+|∞)|#?n/?a|#[A-Z/0]+[!?]|#{3,}|null|none|nil|missing|invalid"
     r"|err(or)?|ovld|ovf|ol|over(load|flow|range)?|under(flow|range)|-+|\?+|\*+|\.|[–—]",

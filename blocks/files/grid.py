@@ -22,7 +22,7 @@ class Stamps:
         self.rows, self.count, self.scale = rows, rows.count, float(scale)
         self.raw = rows.stamps
         self.first, last = self.raw(0, 1)[0], self.raw(self.count - 1, self.count)[0]
-        self.span = float(last - self.first) * self.scale
+        self.span = (float(last) - float(self.first)) * self.scale
         self.float_error = 2 * rows.stamp_epsilon * max(abs(self.first), abs(last)) * self.scale
         self.starts = range(0, self.count, BLOCK_ROWS)
 
@@ -65,11 +65,16 @@ class Grid:
         self.crowded = self.gaps = 0
         self.first_crowded = self.longest_gap = self.row_after_longest_gap = 0
         low, high = math.inf, -math.inf
+        moments = np.zeros((2, 3))  # the normal equations of a line through the offsets
         for block in reversed(range(len(stamps.starts))):
             start = stamps.starts[block]
             wanted, skipped = self._skips(block)
             self._skipped[block] = skipped[0]
-            low, high = min(low, (wanted - skipped).min()), max(high, (wanted - skipped).max())
+            offsets = wanted - skipped
+            low, high = min(low, offsets.min()), max(high, offsets.max())
+            progress = (skipped + np.arange(start, start + len(skipped))) * period / stamps.span
+            terms = (np.ones(len(offsets)), progress, offsets)
+            moments += [[(row * term).sum() for term in terms] for row in terms[:2]]
             if len(moved := np.flatnonzero(np.floor(wanted + 0.5) != skipped)):
                 self.crowded += len(moved)
                 self.first_crowded = start + int(moved[0])
@@ -83,6 +88,8 @@ class Grid:
                 self.row_after_longest_gap = start + int(gaps.argmax()) + 1
         self.length = stamps.count + int(last - self._skipped[0])
         self.spread = float(high - low)  # of the stamps about the grid, in periods
+        drift = np.linalg.lstsq(moments[:, :2], moments[:, 2])[0][1]
+        self.fitted_period = period * (1 + float(drift) * period / stamps.span)
         self._first_samples = np.array(stamps.starts) + self._skipped[:-1] - self._skipped[0]
 
     def _skips(self, block: int) -> tuple[Floats, Floats]:

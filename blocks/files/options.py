@@ -17,6 +17,8 @@ LINES_ABOVE_DATA = 1000
 GAP_SAMPLES = 10**7  # or GAP_RATIO for each row of the file, if that is more
 GAP_RATIO = 100
 
+MARKS = {"point": ".", "comma": ","}
+
 Key = str | int
 Choice = Key | tuple[Key, ...]
 

@@ -58,6 +58,8 @@ def simplest(value: Fraction, tolerance: Fraction) -> tuple[Fraction, int]:
     for digits in range(1, 18):
         found = [_rounded(value, digits), 1 / _rounded(1 / value, digits)]
         scale = Fraction(10) ** math.floor(math.log10(value))
+        if digits == 2:  # rates of 256 or 32768 Hz are as usual as round ones
+            found.append(Fraction(2) ** round(math.log2(value)))
         # A ratio such as 1001/30000 spends its digits above and below the line.
         if digits > 3:
             found.append((value / scale).limit_denominator(10 ** (digits // 2 - 1)) * scale)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, File, Integer, Text, UnitName, param
 from ironbird.graphs.ports import Data, Output, Signal
 
-from .cells import MARKS
-from .options import Columns, Options
-from .stream import Stream, open_stream
+from .options import MARKS, Columns, Options
+
+if TYPE_CHECKING:
+    from .stream import Stream
 
 
 class FileSource(Block):
@@ -53,6 +54,8 @@ class FileSource(Block):
     end = Data(dtype=int)
 
     def _open(self) -> Stream:
+        from .stream import open_stream  # the readers are slow to import
+
         # Kept, so that every hook sees the same file even while a logger appends to it.
         if "_stream" not in vars(self):
             self._stream = open_stream(self.path, options_of(vars(self)))

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ironbird.graphs.errors import brief
 
-from .cells import MARKS, NumberReader, shown_mark
+from .cells import NumberReader, shown_mark
 from .choosing import keys_of
 from .dates import DateReader, find_date_order, has_either_order, is_date
-from .options import Options
+from .options import MARKS, Options
 from .table import Column, Floats, Rows, Spool, Table, counted, fault
 from .text_columns import read_heading
 from .text_layout import find_layout, is_value

@@ -19,6 +19,7 @@ from .options import GAP_RATIO, GAP_SAMPLES, Options
 from .periods import round_down, simplest
 from .table import Column, Rows, counted
 
+_LONGEST = 1e30  # interval in seconds; with its inverse, it keeps the arithmetic finite
 _IGNORE_STAMPS = "To play the rows in order whatever their stamps, give 'period' and no 'time'."
 
 
@@ -27,7 +28,8 @@ def find_timing(
 ) -> tuple[Fraction | None, Grid | None]:
     """The period, and the grid where the rows are not simply one sample each."""
     stamps = Stamps(rows, _scale(rows, time, stated, options, notices))
-    shortest, typical = _survey(stamps)
+    with np.errstate(over="ignore", invalid="ignore"):
+        shortest, typical = _survey(stamps)
     if rows.count == 1:
         return options.period or stated, None
     if period := options.period:
@@ -111,16 +113,19 @@ def _is_round_in_days(step: float) -> bool:
 
 def _survey(stamps: Stamps) -> tuple[float, float]:
     """The shortest and the typical interval. The stamps must rise."""
-    rows, shortest, medians = stamps.rows, math.inf, []
+    rows, shortest = stamps.rows, math.inf
+    medians: list[float] = []
     if not np.isfinite(stamps.first):
         raise rows.fault(0, "the time stamp is missing", _IGNORE_STAMPS)
     for start, intervals in stamps.intervals():
-        if len(bad := np.flatnonzero(~((intervals > 0) & np.isfinite(intervals)))):
+        if len(bad := np.flatnonzero(~((intervals > 1 / _LONGEST) & (intervals < _LONGEST)))):
             row, step = start + int(bad[0]) + 1, intervals[bad[0]]
             value = "" if rows.stamps_are_dates else f" {stamps.raw(row, row + 1)[0]:.15g}"
             cause = f"the time stamp{value} "
             if not np.isfinite(step):
                 cause = "the time stamp is missing"
+            elif step > 0:
+                cause += f"is {step:.3g} s after that of {rows.where(row - 1)}, which cannot be"
             elif step == 0:
                 cause += f"repeats that of {rows.where(row - 1)}"
             else:
@@ -130,8 +135,8 @@ def _survey(stamps: Stamps) -> tuple[float, float]:
             raise rows.fault(row, cause, f"Stamps must rise.{zone} {_IGNORE_STAMPS}")
         if len(intervals):
             shortest = min(shortest, float(intervals.min()))
-            medians.append(np.quantile(intervals, 0.5, method="lower"))
-    return shortest, float(np.quantile(medians or [0], 0.5, method="lower"))
+            medians.append(float(np.quantile(intervals, 0.5, method="lower")))
+    return shortest, float(np.quantile(medians or [0.0], 0.5, method="lower"))
 
 
 def _grid(stamps: Stamps, period: float) -> Grid:
@@ -197,7 +202,7 @@ def _mostly_regular(stamps: Stamps, period: float, share: float = 0.8) -> bool:
 
 def _exact_period(found: Grid, stated: Fraction | None) -> tuple[Fraction, Grid]:
     """The simplest period that the scatter of the stamps allows."""
-    stamps, measured = found.stamps, Fraction(found.period)
+    stamps, measured = found.stamps, Fraction(found.fitted_period)
     doubt = Fraction(found.spread * found.period + stamps.float_error) / (found.length - 1)
     candidates = [stated] if stated and abs(stated - measured) <= 3 * doubt else []
     # A number is believed from further off if it is too simple to lie there by chance.

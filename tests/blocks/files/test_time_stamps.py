@@ -52,7 +52,7 @@ def test_summed_stamps_give_the_exact_period(stamped):
     assert (recording.period, recording.notices) == (Fraction(1, 10), ())
 
 
-@settings(max_examples=60, deadline=None)
+@settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     period=st.sampled_from([Fraction(1, 100), Fraction(1, 3), Fraction(60), Fraction(1, 256)]),
     jitter=st.sampled_from([0, 0.02, 0.1]),
@@ -164,6 +164,7 @@ def test_the_date_and_the_time_may_be_two_columns(read):
     [
         ([0, 1, 1, 2], {}, ":4: the time stamp 1 repeats that of line 3"),
         ([0, 2, 1], {}, ":4: the time stamp 1 goes back by 1 s"),
+        ([0, 1e-320], {}, ":3: the time stamp 9.99988867182683e-321 is 1e-320 s after"),
         ([0, 1, 2, 3, 1e12], {}, ":6: the stamps jump by 1e+12 s"),
         (["01/02/2024", "02/02/2024"], {}, ":2: the date '01/02/2024' may have the day or the"),
         (["2024-02-28", "2024-02-30"], {}, ":3: '2024-02-30' is no valid time"),
