@@ -79,8 +79,8 @@ class NetcdfFile(ResultFile):
         for time, names in self._names.items():
             for name in (time, *names):  # drops a chunk that was broken off
                 self._data[name].resize(self._rows[time], 0)
-        self._file.close()
-        with h5netcdf.File(self.draft, "r+") as file:
+        # Through the open file, whose cache is small: h5netcdf reads the whole index.
+        with self._file, h5netcdf.File(self._file, "r+") as file:
             file.attrs.update(header(result))
             for name, parts in result._histories.items():
                 group = file.create_group(f"ironbird.estimates/{name}")
