@@ -50,7 +50,7 @@ def montecarlo(
     Runs that fail are left out, with a warning. Raises ModelError before any run, and RunError
     or Interrupted, whose `result` is the Dataset so far, if the study stops early.
     """
-    settings = {"runs": runs, "draw": draw, "confidence": confidence}
+    settings: dict[str, Any] = {"runs": runs, "draw": draw, "confidence": confidence}
     settings |= {"seed": seed, "duration": duration}
     rest = (workers, client, output, checkpoint, progress)
     return _warned(run_study("montecarlo", graph, params, study, settings, *rest))
@@ -79,7 +79,7 @@ def sweep(
     `grid` lists the values of some params, like `{"cutoff": ["1 Hz", "2 Hz"]}`, and each becomes
     a dimension. `points` lists mappings of params, along the dimension `point`.
     """
-    settings = {"grid": grid, "points": points, "runs": runs, "draw": draw}
+    settings: dict[str, Any] = {"grid": grid, "points": points, "runs": runs, "draw": draw}
     settings |= {"confidence": confidence, "seed": seed, "duration": duration}
     rest = (workers, client, output, checkpoint, progress)
     return _warned(run_study("sweep", graph, params, study, settings, *rest))

@@ -85,14 +85,14 @@ class Exchanges:
         return repr(before.estimates) == repr(after.estimates)  # so that NaN equals NaN
 
     def _gather(self, rows: int, halves: Sequence[int]) -> None:
-        groups = [[index] for index in self._live if index not in self._quiet]
+        groups: list[list[int]] = [[], *([i] for i in self._live if i not in self._quiet)]
         groups += [self._quiet] if self._quiet else []
         self._ask(
             [
                 self._job(row, half, group)
                 for row in range(rows)
                 for half in (_A, _B)
-                for group in ([], *(groups if half in halves else ()))
+                for group in (groups if half in halves else groups[:1])
             ]
         )
         stirred = [
@@ -117,7 +117,7 @@ class Exchanges:
                 for index in set(self._live) - set(still):
                     parts[row, half, 1 + index] = self._parts(self._job(row, half, [index]))
         value, _, truth = parts.transpose(3, 4, 0, 1, 2)
-        has_truth = np.isfinite(truth).any(axis=(1, 2, 3))
+        has_truth: Any = np.isfinite(truth).any(axis=(1, 2, 3))
         error = value - np.where(has_truth[:, None, None, None], truth, 0)
         error[~np.isfinite(error)] = math.nan
         a, b = error[:, :, _A, 0], error[:, :, _B, 0]

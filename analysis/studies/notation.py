@@ -23,7 +23,7 @@ _DISTRIBUTIONS = {
     "log_uniform": "log_uniform(low, high)",
     "choice": "choice(a, b, ...)",
 }
-_RANGES = {"linspace": np.linspace, "geomspace": np.geomspace}
+_RANGES: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
 
 
 def split_list(text: str) -> list[str]:

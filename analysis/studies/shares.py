@@ -83,6 +83,10 @@ def split(
         found = {name: values[0] for name, values in figures.items()}
         for name, values in figures.items():
             found[f"{name}_sigma"] = np.std(values[1:], axis=0) * math.sqrt(count - 1)
+        # The jackknife sees no scatter in a bias that is cut off at zero.
+        floor = has_truth * math.sqrt(2) * variance[0] / (2 * count) / square[0]
+        for name in ("bias_share_sigma", "unexplained_sigma"):
+            found[name] = np.maximum(found[name], floor)
         found["total_share"] = np.mean(forward**2 + backward**2, axis=0) / 4 / square[0]
     found["contribution"] = np.sqrt(np.maximum(own[0], 0))
     return found | {"bias": means[0, 0] if has_truth else math.nan, "count": count}

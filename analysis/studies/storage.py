@@ -49,7 +49,7 @@ def store(dataset: xr.Dataset, wanted: Path) -> None:
         path = wanted.with_stem(f"{wanted.stem}.partial{count if count > 1 else ''}")
         count += 1
     content = io.BytesIO()  # HDF5 does not recover from a full disk
-    dataset.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
+    dataset.to_netcdf(content, engine="h5netcdf")
     write_bytes(path, content.getvalue())
     dataset.encoding["source"] = str(path)
 

@@ -154,11 +154,16 @@ def _param_text(coordinate: Any) -> str:
     return f"{text} {coordinate.attrs.get('units', '')}".strip()
 
 
+def _places(percent: float) -> int:
+    """Enough decimals for two digits of a small share."""
+    return 1 - math.floor(math.log10(abs(percent))) if 1e-5 < abs(percent) < 1 else 1
+
+
 def _percent(figures: dict[str, Any], name: str) -> list[str]:
     share, sigma = 100 * figures[name], 100 * figures[f"{name}_sigma"]
     if math.isnan(share):
         return ["-", ""]
-    places = 1 if not 1e-4 < abs(share) < 1 else 1 - math.floor(math.log10(abs(share)))
+    places = _places(share)
     return [f"{share:z.{places}f} %", f"± {sigma:.{places}f}"]
 
 
@@ -177,7 +182,7 @@ def _show_budget(name: str, part: Any) -> None:
     rows = []
     for source in sources:
         own = _figures(part[_per_source(part)].sel(source=source))
-        total = f"{100 * own['total_share']:.1f} %"
+        total = f"{100 * own['total_share']:.{_places(100 * own['total_share'])}f} %"
         rows.append([source, *_percent(own, "share"), number(own["contribution"], 3), total])
     rows.append(["unexplained", *_percent(figures, "unexplained"), "", ""])
     if has_truth:

@@ -74,6 +74,13 @@ def test_ishigami_function_has_its_analytic_indices():
     assert found["total_share"] == pytest.approx((own + [joint, 0, joint]) / square, abs=0.01)
 
 
+def test_a_bias_of_zero_is_still_uncertain():
+    a = np.random.default_rng(5).normal(size=(50, 1))
+    found = split(*exchanged(lambda x: x[:, 0], a, -a), has_truth=True)
+    assert found["bias_share"] == 0
+    assert found["bias_share_sigma"] == pytest.approx(stats.chi2.std(1) / 100)
+
+
 def test_the_stated_uncertainty_is_the_scatter_of_the_shares():
     trials = np.random.default_rng(4).normal(size=(300, 2, 100, 3))
     found = [split(*exchanged(lambda x: x @ [1, 2, 0.1] + 1, *t), True) for t in trials]
