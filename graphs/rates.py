@@ -47,6 +47,8 @@ def assign_rates(ordered: list[list[Node]], faults: Faults, is_open: bool) -> No
         _settle(untimed, faults)
         if untimed and untimed[0].timing is None and not is_open:
             hint = "Give the model or this block a period, like 'period: 0.1 s'."
+            if untimed[0].cls.own_period is not Block.own_period:
+                hint += " If its data have time stamps, name their column with 'time'."
             if not any(fault.param == "period" for fault in faults.found):
                 faults.add(untimed[0].place, untimed[0].subject, "has no period", hint)
 
