@@ -158,7 +158,7 @@ def _identify(phase: Floats, gaps: Any, m: int, order: int) -> int:
             return 0 if m == 1 else _identify(phase, gaps, m // 2, order)
         if not (power := np.nanmean(points**2)):
             return 2
-        correlation = max(np.nanmean(pairs) / power, -0.9)
+        correlation = max(float(np.nanmean(pairs) / power), -0.9)
         memory = correlation / (1 + correlation)
         if memory < 0.25 or differences == order:
             break

@@ -88,7 +88,7 @@ def nis(
         squares = series.one_channel()
         if np.any(squares < 0):
             raise ModelError("a NIS cannot be negative", "Innovations need their covariance.")
-        if np.ndim(dof):
+        if np.asarray(dof).ndim:
             counts = _companion(dof, series, samples, period, "dof")[0].ravel()
         else:
             counts = np.full(len(squares), numbers(dof, "dof", minimum=1))

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _TABLE_ABOVE_DB = 2
 _TABLE_DOF = 60
 _UNITS = {"asd": ("1/sqrt(Hz)", 1), "q": ("1/s", 2), "slope": ("1/s", 1)}
-_OWN_UNITS = {"tau": "s", "alpha": ""} | dict.fromkeys(
+_OWN_UNITS = {"tau": "s", "alpha": "", "phase": "rad"} | dict.fromkeys(
     ["frequency", "frequencies", "at", "f_min"], "Hz"
 )
 
@@ -90,8 +90,9 @@ def fit_noise(
             for term, sigmas in zip(terms, selection.sigmas(terms), strict=True)
         ]
     parts += [
-        Part("line", "sine", {"frequency": cycles / dt, "amplitude": amplitude * size})
-        for cycles, amplitude in sorted(lines)
+        # As a cosine, a line at Nyquist is not sampled at its zeros.
+        Part("line", "sine", {"frequency": f / dt, "amplitude": peak * size, "phase": math.pi / 2})
+        for f, peak in sorted(lines)
     ]
     if abs(slope) > 4 * (spread := size * _slope_sigma(terms, count)):
         mean -= slope * (count - 1) / 2

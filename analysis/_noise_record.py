@@ -10,6 +10,7 @@ import numpy as np
 from ironbird.graphs.errors import ModelError
 
 from ._series import Floats, chi_square_range
+from ._tones import bin_powers, fit_tones
 from ._welch import log_bands, sine_window, welch
 
 FEWEST = 64  # samples
@@ -93,8 +94,12 @@ def without_lines(
         peak = int(np.argmax(standing))
         near = slice(peak - _LINE_REACH, peak + _LINE_REACH + 1)
         power = np.sum(estimate.psd[near] - floor[near]) / length
-        cycles, values = _subtract_line(values, peak / length, 1 / length)
-        lines.append((cycles, math.sqrt((1 if peak == length / 2 else 2) * max(power, 0))))
+        cycles, rest = _subtract_line(values, peak / length, 1 / length)
+        if (0.5 - cycles) * length < 0.25:  # the samples alternate, as where two ADCs take turns
+            lines.append((0.5, float(np.nanstd(values - rest))))
+        else:
+            lines.append((cycles, math.sqrt(2 * max(power, 0))))
+        values = rest
         is_open[near] = False
         estimate = welch(values, 1, window, 0.75)
     return lines, values
@@ -102,21 +107,13 @@ def without_lines(
 
 def _subtract_line(values: Floats, near: float, reach: float) -> tuple[float, Floats]:
     """Taking a line out takes its leakage out too."""
-    from scipy.optimize import minimize_scalar
-
-    ticks = np.arange(len(values))
-    weights = sine_window(len(values), 2) * ~np.isnan(values)
-    weighted = np.nan_to_num(values) * weights
-
-    def fitted(shift: float) -> Floats:
-        angles = math.tau * ((near + shift * reach) * ticks % 1)
-        basis = np.array([np.cos(angles), np.sin(angles)])
-        return np.linalg.lstsq((basis * weights) @ basis.T, basis @ weighted, 1e-9)[0] @ basis
-
-    shift = minimize_scalar(
-        lambda x: -fitted(x) @ weighted, bounds=(-1, 1), options={"xatol": 1e-7}
-    )
-    return min(near + shift.x * reach, 0.5), values - fitted(shift.x)
+    count, present = len(values), ~np.isnan(values)
+    filled, weights = np.nan_to_num(values), sine_window(count, 2) * present
+    first, last = (round((near + side * reach) * count) for side in (-1, 1))
+    peak = first + int(np.argmax(bin_powers(filled, weights)[first : last + 1]))
+    cycles, _, rest = fit_tones(filled, weights, peak / count, np.ones(1))
+    level = np.average(filled - rest, weights=weights)  # the fit took this out too
+    return min(cycles, 0.5), np.where(present, rest + level, np.nan)
 
 
 def in_bands(values: Floats, length: int, low: float, high: float, lines: list[float]) -> Bands:

@@ -121,7 +121,7 @@ class Selection:
 
     def choose(self) -> list[Term]:
         """Adds, drops or swaps one term at a time for as long as that lowers the score."""
-        starts = [Term(kind) for kind in ("white", "flicker", "random_walk")], []
+        starts = [[Term(kind) for kind in ("white", "flicker", "random_walk")], []]
         return min((self._descend(terms) for terms in starts), key=lambda found: found[0])[1]
 
     def _descend(self, terms: list[Term]) -> tuple[float, list[Term]]:

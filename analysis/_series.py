@@ -101,14 +101,14 @@ def read_series(
     try:
         if np.iscomplexobj(labelled):
             raise TypeError
-        values = np.ma.filled(np.ma.asarray(labelled, float), np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(labelled, float), np.nan)
     except (TypeError, ValueError):
         raise ModelError("the samples are not real numbers", "Give an array, time first.") from None
     if not values.ndim:
         raise ModelError("expected samples, but got one number", "Give an array, time first.")
     if np.isinf(values).any():
         raise ModelError("a sample is infinite", "Mark a missing sample with NaN.")
-    times = None
+    times: Any = None
     if period is not None:
         times = np.arange(len(values)) * seconds(period, "period")
     elif dims and "time" in labelled.coords:

@@ -62,12 +62,12 @@ def snr(
     weights = present.astype(float) if is_whole_band else window
 
     near = None if frequency is None else number(frequency, "frequency", unit="Hz", above=0) * dt
-    cycles = _strongest_line(_bin_powers(values, window), count, bins, near)
+    cycles = _strongest_line(bin_powers(values, window), count, bins, near)
     highest = whole(harmonics, "harmonics", minimum=1, maximum=_MOST_HARMONICS)
     orders = _distinct_orders(cycles, highest, count, low, high)
-    cycles, powers, rest = _fit_tones(values, weights, cycles, orders)
+    cycles, powers, rest = fit_tones(values, weights, cycles, orders)
 
-    in_band = _bin_powers(rest, weights)[bins]
+    in_band = bin_powers(rest, weights)[bins]
     fitted = (2 * len(orders) + 1 + (low == 0)) * _absorbed(weights) / (2 * (high - low))
     if fitted > 0.5:
         cause = f"{count} samples are too few to tell the noise in the band from the tones"
@@ -75,7 +75,7 @@ def snr(
     tone, distortion, noise = powers[0], powers[1:].sum(), in_band.sum() / (1 - fitted)
     # Each fitted harmonic holds the noise at its frequency, which must not count twice.
     unwanted = noise + max(0.0, distortion - noise * fitted * (len(orders) - 1) / (len(orders) + 1))
-    lines = np.convolve(_bin_powers(rest, window)[bins], np.ones(2 * _LOBE - 1), "same")
+    lines = np.convolve(bin_powers(rest, window)[bins], np.ones(2 * _LOBE - 1), "same")
     span = math.sqrt(8 * tone)
     if full_scale is not None:
         span = level(full_scale, "full_scale", series.unit, above=0)
@@ -95,7 +95,7 @@ def snr(
     return xr.Dataset({name: ((), x, {"units": unit}) for name, (x, unit) in figures.items()})
 
 
-def _bin_powers(values: Floats, window: Floats) -> Floats:
+def bin_powers(values: Floats, window: Floats) -> Floats:
     """One-sided; they sum to the mean square."""
     from scipy.fft import rfft
 
@@ -139,7 +139,7 @@ def _distinct_orders(cycles: float, highest: int, count: int, low: float, high: 
     return np.array(orders, float)
 
 
-def _fit_tones(
+def fit_tones(
     values: Floats, weights: Floats, cycles: float, orders: Floats
 ) -> tuple[float, Floats, Floats]:
     """Gauss-Newton on the frequency. Gives it, the power of each order, and the residual."""

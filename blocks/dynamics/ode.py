@@ -111,7 +111,11 @@ class Ode(Dynamics):
 
     def _refuse_clashes(self) -> None:
         taken = dict.fromkeys([*CLOCK_NAMES, *CONSTANTS], "a built-in name")
-        groups = {"states": self.states, "inputs": self._inputs, "outputs": self._outputs}
+        groups: dict[str, Any] = {
+            "states": self.states,
+            "inputs": self._inputs,
+            "outputs": self._outputs,
+        }
         for group, names in groups.items():
             for name in names:
                 if name in taken:

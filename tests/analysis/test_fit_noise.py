@@ -74,6 +74,17 @@ def test_lines_and_the_mean_do_not_pass_for_noise():
     assert found.mean_value == approx(1e7, abs=0.15) and found.white_asd == approx(1, rel=0.02)
 
 
+def test_a_line_is_found_at_nyquist_and_across_gaps():
+    samples = white() + 20 * (-1) ** np.arange(N) + 50 * np.sin(2 * np.pi * 7.77 * T)
+    for gap in (slice(0), slice(9000, 9900)):
+        samples[gap] = np.nan
+        found = fit_noise(samples, period=DT)
+        assert sources(found) == {"white", "line1", "line2"}
+        assert found.line1_frequency == approx(7.77, abs=1e-4)
+        again = found.line2_amplitude * np.sin(found.line2_phase)
+        assert found.line2_frequency == 50 and again == approx(20, rel=0.02)
+
+
 def test_a_spectrum_that_no_terms_follow_becomes_a_table(tmp_path):
     samples = shaped(lambda f: 1 / np.sqrt(1 + (f / 10) ** 8), 0)
     found = fit_noise(samples, period=DT)
