@@ -1,0 +1,36 @@
+"""Ground processing for magnetometers, electric-field probes and attitude solutions."""
+
+from ._calibrated_pass import CalibratedPassStep
+from ._calibration import CalibrateMagnetometerStep, calibrate_magnetometer
+from ._checks import (
+    AttitudeAccuracyStep,
+    ErrorSizeStep,
+    MomentumCheckStep,
+    attitude_accuracy,
+    error_size,
+    momentum_check,
+)
+from ._probes import (
+    RecoverFieldStep,
+    RemoveRunningMeanStep,
+    motional_covariance,
+    recover_field,
+    remove_running_mean,
+)
+
+__all__ = [
+    "AttitudeAccuracyStep",
+    "CalibrateMagnetometerStep",
+    "CalibratedPassStep",
+    "ErrorSizeStep",
+    "MomentumCheckStep",
+    "RecoverFieldStep",
+    "RemoveRunningMeanStep",
+    "attitude_accuracy",
+    "calibrate_magnetometer",
+    "error_size",
+    "momentum_check",
+    "motional_covariance",
+    "recover_field",
+    "remove_running_mean",
+]

@@ -1,0 +1,149 @@
+"""A second pass through a run, with a calibration that needed the whole of the first."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ironbird.graphs.block import Block
+from ironbird.graphs.check import check
+from ironbird.graphs.description import Description, Entry, check_name, parse_wire
+from ironbird.graphs.errors import ModelError, Place, brief, suggest
+from ironbird.graphs.library import block_type
+from ironbird.graphs.params import Array, Param, Structure, UnitName, param
+from ironbird.graphs.ports import Data, Output, Signal
+from ironbird.graphs.registry import STEPS
+from ironbird.graphs.step import Recorded
+from ironbird.graphs.values import Setting
+from ironbird.runtime.execute import execute
+
+from .._series import read_series
+from ._calibration import Calibrating
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SECTIONS = {"blocks": dict, "wires": list, "record": dict, "analysis": dict}
+_PLACE = Place("in its model")
+
+
+class _Playback(Block):
+    values: Array = param(finite=False)
+    unit: UnitName = param(default=None)
+    out = Output(shape=None, missing=True)
+    table = Data(variable=True)
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        return {"out": Signal(self.values.shape[1:], self.unit)}
+
+    def setup(self) -> None:
+        self.table = self.values.reshape(len(self.values), -1)
+
+    def kernels(self) -> Mapping[str, Any]:
+        return {"step": _Playback.step_array} if self.values.ndim > 1 else {}
+
+    def length(self) -> int:
+        return len(self.values)
+
+    def step(self) -> None:
+        self.out = self.table[self.tick, 0]
+
+    def step_array(self) -> None:
+        for i in range(self.out.size):
+            self.out.flat[i] = self.table[self.tick, i]
+
+
+class InnerModel(Structure):
+    """Blocks, wires, records and steps, as in a model file."""
+
+    description = "model"
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> Any:
+        _described(value)  # so that a misspelt type shows before the first pass
+        return value
+
+
+def _described(model: Any) -> Description:
+    if not isinstance(model, dict):
+        raise ModelError("must be a mapping", f"Give it {', '.join(_SECTIONS)}.")
+    for key, section in model.items():
+        if key not in _SECTIONS:
+            raise ModelError(f"unknown key '{key}'", suggest(key, _SECTIONS, "keys"))
+        if not isinstance(section, _SECTIONS[key]):
+            raise ModelError(f"cannot read '{key}'", "Write it as in a model.")
+    inner = Description("second_pass", _PLACE)
+    for name, entry in model.get("blocks", {}).items():
+        kind, settings = _typed(name, entry)
+        inner.blocks[name] = _entry(block_type(kind, None), settings)
+    inner.wires = [parse_wire(str(wire), _PLACE) for wire in model.get("wires", ())]
+    inner.record = {name: Setting(end, _PLACE) for name, end in model.get("record", {}).items()}
+    for name, entry in model.get("analysis", {}).items():
+        kind, settings = _typed(name, entry)
+        if not (step := STEPS.find(kind)):
+            raise ModelError(f"unknown step '{kind}'", suggest(kind, STEPS.names(), "steps"))
+        inner.analysis[name] = _entry(step, settings)
+    return inner
+
+
+def _typed(name: str, entry: Any) -> tuple[str, dict[str, Any]]:
+    check_name(name)
+    if not isinstance(entry, dict) or "type" not in entry:
+        raise ModelError(f"{brief(name)} has no type", "Write it like {type: gain, k: 2}.")
+    return str(entry["type"]), {k: v for k, v in entry.items() if k not in ("type", "doc")}
+
+
+def _entry(kind: Any, settings: Mapping[str, Any]) -> Entry:
+    return Entry(kind, {key: Setting(value, _PLACE) for key, value in settings.items()}, _PLACE)
+
+
+def _also(what: str) -> Any:
+    return param(f"{what}, for the model.", default=None)
+
+
+class CalibratedPassStep(Calibrating, name="calibrated_pass"):
+    """Calibrates a magnetometer on the whole run, then runs a model on the calibrated readings.
+
+    The calibration and its estimates are those of `calibrate_magnetometer`; start and stop limit
+    the fit alone. In `model`, each recorded signal given here is a source with the name of its
+    parameter. All that the model records and finds is added to this step's findings. It can use
+    every block type and bundled subgraph. Its seed is 0, so draw random values in the first pass.
+
+    Example:
+        {type: calibrated_pass, magnetometer: raw, field: igrf, model: {record: {b: magnetometer}}}
+    """
+
+    magnetometer: Recorded = param("The raw readings; the model gets them calibrated.")
+    field: Recorded = param("The true field, in inertial axes.")
+    model: InnerModel = param("Its blocks, wires, record and analysis.")
+    velocity: Recorded = _also("The velocity")
+    electric: Recorded = _also("The field probes")
+    gyro: Recorded = _also("The measured rate")
+    first_attitude: Recorded = _also("A filter's first attitude")
+    first_rate: Recorded = _also("A filter's first rate")
+    true_attitude: Recorded = _also("The true attitude")
+    true_electric: Recorded = _also("The true ambient field")
+
+    def _run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
+        raw = signals[self.magnetometer]
+        findings = self._findings(raw, signals[self.field])
+        inner = _described(self.model)
+        for name, declared in self._params.items():
+            if declared.kind is Recorded and (recorded := getattr(self, name)) is not None:
+                series = read_series(signals[recorded])
+                values, period = series.values, series.period
+                if name == "magnetometer":
+                    values = values @ findings[""]["scale"].values + findings[""]["offset"].values
+                if name in inner.blocks:
+                    raise ModelError(f"the block '{name}' has a source's name", "Rename it.")
+                settings = {"values": values, "unit": series.unit or None, "period": period}
+                inner.blocks[name] = _entry(_Playback, settings)
+        result = execute(check(inner))
+        for text in result.notices:
+            self.notice(text)
+        for group in result.estimates, result.analysis, result:
+            for name in sorted(findings.keys() & group.keys()):
+                cause = f"'{name}' names two findings"
+                raise ModelError(cause, "Rename the record or the step.", param="model")
+            findings |= group
+        return findings
