@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .errors import ModelError, brief, nearest
-
-Powers = tuple[tuple[str, float], ...]
+from .unit_names import Powers, atom, combine, powers_of
 
 OFFSET_HINT = "A temperature scale with an offset converts to nothing else: work in K."
 
@@ -29,41 +28,6 @@ _SPELLINGS = {
 _COMMON = (
     "s ms us ns min h day yr Hz kHz MHz rad deg arcsec mas m km au kg V mV uV A T nT K W N Pa ohm"
 )
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry()
-    registry.define("Phi0 = magnetic_flux_quantum")
-    registry.define("dps = degree / second")
-    return registry
-
-
-@dataclass(frozen=True)
-class _Atom:
-    symbol: str
-    factor: float
-    roots: Powers
-
-
-@functools.cache
-def _atom(name: str) -> _Atom:
-    registry = _registry()
-    symbol = {"year": "yr", "arcsecond": "arcsec"}.get(name) or registry.get_symbol(name)
-    if not registry.Quantity(1.0, name)._is_multiplicative:
-        # Celsius and decibels have no scale factor, so each is a dimension of its own.
-        return _Atom(symbol, 1.0, ((name, 1),))
-    root = registry.Quantity(1.0, name).to_base_units()
-    return _Atom(symbol, float(root.magnitude), _combine(root.unit_items()))
-
-
-def _combine(powers: Iterable[tuple[str, float]]) -> Powers:
-    total: dict[str, float] = {}
-    for name, power in powers:
-        total[name] = total.get(name, 0) + power
-    return tuple(sorted((name, round(power, 9)) for name, power in total.items() if power))
 
 
 @dataclass(frozen=True)
@@ -90,7 +54,7 @@ class Unit:
     @property
     def factor(self) -> float:
         """One of this unit, in SI."""
-        return math.prod(_atom(name).factor ** power for name, power in self.powers)
+        return math.prod(atom(name).factor ** power for name, power in self.powers)
 
     @property
     def has_angle(self) -> bool:
@@ -101,7 +65,7 @@ class Unit:
         return any(name.startswith("degree_") for name in self._roots())
 
     def _roots(self) -> dict[str, float]:
-        return dict(_combine((r, q * p) for n, p in self.powers for r, q in _atom(n).roots))
+        return dict(combine((r, q * p) for n, p in self.powers for r, q in atom(n).roots))
 
     def _counts_cycles(self) -> bool:
         return any(name.endswith("hertz") for name, _ in self.powers)
@@ -137,31 +101,28 @@ class Unit:
 
     def in_terms_of(self, other: Unit) -> Unit:
         """This unit, respelled so that it cancels in a product with `other`: mm, V/m gives m."""
-        by_roots = {_atom(name).roots: name for name, _ in other.powers}
-        powers = _combine((by_roots.get(_atom(n).roots, n), p) for n, p in self.powers)
+        by_roots = {atom(name).roots: name for name, _ in other.powers}
+        powers = combine((by_roots.get(atom(n).roots, n), p) for n, p in self.powers)
         return self if powers == self.powers else _derived(powers)
 
 
 def _derived(powers: Iterable[tuple[str, float]]) -> Unit:
-    combined = _combine(powers)
+    combined = combine(powers)
 
     def spell(name: str, power: float) -> str:
-        return _atom(name).symbol + ("" if power == 1 else f"**{power:g}")
+        return atom(name).symbol + ("" if power == 1 else f"**{power:g}")
 
     above = "*".join(spell(name, power) for name, power in combined if power > 0) or "1"
     return Unit(combined, above + "".join(f"/{spell(n, -p)}" for n, p in combined if p < 0))
 
 
 ONE = Unit((), "1")
-_WITHOUT_PINT = {"1": ONE, "s": Unit((("second", 1),), "s"), "Hz": Unit((("hertz", 1),), "Hz")}
 
 
 @functools.lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit:
     """Read a unit such as `mV`, `arcsec/yr` or `V/sqrt(Hz)`."""
     text = " ".join(text.split())
-    if text in _WITHOUT_PINT:
-        return _WITHOUT_PINT[text]
     spelled = text
     for pattern, replacement in _SPELLINGS.items():
         spelled = re.sub(pattern, replacement, spelled)
@@ -169,12 +130,9 @@ def parse_unit(text: str) -> Unit:
     bare = _EXPONENT.sub("\0", spelled)
     if len(text) <= 100 and re.fullmatch(r"(?!.*(\*\*|\0\s*\0|\b[2-9]))[\w\s\0*/()%°·⁻]+", bare):
         try:
-            units = _registry().parse_units(spelled, as_delta=False)
-            powers = _combine(_registry().Quantity(1, units).unit_items())
+            return Unit(powers_of(spelled), text)
         except Exception:  # pint's tokeniser raises many kinds
             pass
-        else:
-            return Unit(powers, text)
     match = nearest(text, [*_COMMON.split(), "volt", "second", "hertz", "meter", "hour", "year"])
     raise ModelError(
         f"unknown unit {brief(text)}",

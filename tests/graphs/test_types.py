@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import ironbird as ib
 from ironbird.blocks import Add, Constant, Delay, Expression, Gain, Sine
 from ironbird.graphs.exact import exact
+from ironbird.graphs.unit_names import COMMON, pint_atom, pint_powers, powers_of
 from ironbird.graphs.units import parse_quantity, parse_unit
 from support import fault_of
 
@@ -54,6 +55,15 @@ def test_conversions(given_as, unit, value):
 @pytest.mark.parametrize("text", ["9**9**9**9", "m**9**9**9", "V/", "(", "Hzz", "__import__('os')"])
 def test_bad_units_are_refused_at_once(text):
     assert "unknown unit" in fault_of(parse_unit, text)
+
+
+def test_the_common_names_are_pints():
+    for name, known in COMMON.items():
+        assert pint_powers(known.symbol) == ((name, 1),)
+        assert pint_atom(name).roots == known.roots
+        assert pint_atom(name).factor == pytest.approx(known.factor, rel=1e-15)
+    for text in ("uV/(Hz**0.5)", "1/ms", "m/s/s*V^2", "(mas/yr)**2/K", "1"):
+        assert powers_of(text) == pint_powers(text)
 
 
 @given(st.text("mVsHz/*^()0129.- °µ", max_size=12))
