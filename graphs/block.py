@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -108,7 +108,7 @@ class Block(Declared):
         """Functions that replace or add to the methods, for this one block."""
         return {}
 
-    def length(self) -> int | None:
+    def sample_count(self) -> int | None:
         """The number of samples that the block can give, if it ends."""
         return None
 
@@ -118,6 +118,9 @@ class Block(Declared):
         `frame` is what the kernels see as `self`.
         """
         return None
+
+    def carry_over(self, frame: Any, old_frame: Any, old: Self) -> None:
+        """Adapt the state in `frame`, a copy of the old one, when a Stepper changes a parameter."""
 
     # For use in `setup`.
 

@@ -94,7 +94,7 @@ def _duration(top: Scope, nodes: list[Node], faults: Faults) -> Fraction | None:
     for node in nodes:
         if node.channels and isinstance(node.timing, Fraction):
             with block_code(node, faults):
-                if (length := node.channels[0].block.length()) is not None:
+                if (length := node.channels[0].block.sample_count()) is not None:
                     ends.append((length * node.timing, node.path))
     if not ends:
         return duration

@@ -92,7 +92,7 @@ def open_ended_plan(model: Description, inputs: Mapping[str, Signal]) -> Plan:
             cause = f"'{name}' names both an output and a record of another signal"
             raise ModelError(cause, "Rename one.", place=model.record[name].place)
     plan.records = outputs | plan.records
-    lengths = ((node.channels[0].block.length(), node.timing) for node in plan.nodes)
+    lengths = ((node.channels[0].block.sample_count(), node.timing) for node in plan.nodes)
     ends = [n * period for n, period in lengths if n is not None and isinstance(period, Fraction)]
     plan.duration = min(ends, default=None)
     return plan

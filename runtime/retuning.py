@@ -73,10 +73,9 @@ def carry_over(old: Simulation, new: Simulation) -> None:
             if not is_changed or (part.is_state and part.attr not in preset):
                 view_of(new.memory, node, part)[...] = view_of(old.memory, before, part)
         for number, channel in enumerate(node.channels if is_changed else ()):
-            if hook := getattr(channel.block, "carry_over", None):
-                frames = new.memory.block(node, number), old.memory.block(before, number)
-                with block_code(node, faults):
-                    hook(*frames, before.channels[number].block)
+            frames = new.memory.block(node, number), old.memory.block(before, number)
+            with block_code(node, faults):
+                channel.block.carry_over(*frames, before.channels[number].block)
     faults.raise_any()
     new.move_to(old.time)
 

@@ -68,7 +68,9 @@ def assert_conforms(
     if any({"t", "tick"} & node.channels[0].fields.keys() for node in _tested(base)):
         return
     cycle = math.lcm(*((other / rig.period).numerator for other in base.periods))
-    if (half := count // cycle * cycle) and not any(n.drafts[0].length() for n in _tested(base)):
+    if (half := count // cycle * cycle) and not any(
+        n.drafts[0].sample_count() for n in _tested(base)
+    ):
         twice = {port: np.concatenate([array[:half]] * 2) for port, array in arrays.items()}
         restart = half * rig.period
         run = _trace(Simulation(plan(twice, 2 * half, half)), 1, _rewind_streams_at(restart))

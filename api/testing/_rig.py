@@ -40,7 +40,7 @@ class _Feed(Block):
     def kernels(self) -> Mapping[str, Any]:
         return {} if self.values.ndim == 1 else {"step": _Feed.step_array}
 
-    def length(self) -> int:
+    def sample_count(self) -> int:
         return len(self.values)
 
     def step(self) -> None:

@@ -2,6 +2,6 @@
 
 from .attitude import AttitudeIntegrator
 from .ode import Ode
-from .solver import Dynamics as Dynamics
+from .solver import Dynamics
 
-__all__ = ["AttitudeIntegrator", "Ode"]
+__all__ = ["AttitudeIntegrator", "Dynamics", "Ode"]

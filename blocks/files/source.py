@@ -76,12 +76,12 @@ class FileSource(Block):
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
         return {"step": FileSource.step_array} if self.signal_of("out").shape else {}
 
-    def length(self) -> int:
+    def sample_count(self) -> int:
         return self._open().length
 
     def refill(self, frame: Any, tick: int) -> int:
         if not frame.first <= tick < frame.end:
-            end = min(tick + len(frame.window), self.length())
+            end = min(tick + len(frame.window), self.sample_count())
             frame.window[: end - tick] = self._open().read(tick, end)
             frame.first, frame.end = tick, end
         return int(frame.end) - tick

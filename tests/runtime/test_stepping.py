@@ -187,7 +187,6 @@ def test_a_block_can_carry_its_state_over_itself():
     assert stepper.advance(samples=2)["y"].values.tolist() == [3, 5]
 
 
-@pytest.mark.skipif(not hasattr(Sine, "carry_over"), reason="oscillators lack the hook")
 def test_an_oscillator_s_phase_is_continuous():
     graph = ib.Graph(period=0.1, params={"f": 1})
     graph.record(y=graph.add("y", Sine(frequency="${f}")))
