@@ -9,6 +9,7 @@ from ._spectra import SpectrumStep, spectrum
 from ._tones import SnrStep, snr
 from ._whiteness import WhitenessStep, whiteness
 from .envelopes import plot_errors
+from .smoothing import SmoothStep, smooth
 from .studies import Budget, MonteCarlo, Sweep, plot_budget
 
 __all__ = [

@@ -235,9 +235,11 @@ class NisStep(_Consistency, name="nis"):
     innovation: Recorded = param("In place of dof, to count the channels present.", default=None)
     covariance: Recorded = param("The covariance of the innovation.", default=None)
 
-    def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
+    def check(self) -> None:
         if [self.dof, self.innovation, self.covariance].count(None) != 2:
             raise ModelError("needs one of dof, innovation and covariance", "Give just one.")
+
+    def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         dof: Any = self.dof
         if (innovation := signals.get(self.innovation)) is not None:
             dof = innovation.notnull().sum(innovation.dims[1:])

@@ -48,7 +48,6 @@ def spectrum(
     loses its mean, and is left out if it holds a missing sample. 0 Hz and Nyquist are left out.
     """
     import xarray as xr
-    from scipy.signal import get_window
 
     series, tail = read_series(samples, period, start), tail_of(confidence)
     series.need(_SHORTEST)
@@ -59,11 +58,7 @@ def spectrum(
     if not _SHORTEST <= length <= count:
         hint = f"Give a time from {_SHORTEST * dt:g} s to {count * dt:g} s."
         raise ModelError(f"would hold {length} samples", hint, param="segment")
-    try:
-        taper = get_window(window, length)
-    except (ValueError, TypeError):
-        hint = "Name one of scipy's, such as hann, blackmanharris, flattop or boxcar."
-        raise ModelError(f"unknown window {brief(window)}", hint, param="window") from None
+    taper = _taper(window, length)
     overlap = number(overlap, "overlap", minimum=0, maximum=0.95)
     estimates = [welch(column, dt, taper, overlap) for column in series.columns.T]
 
@@ -92,6 +87,16 @@ def spectrum(
     return xr.Dataset(variables, coords, {"confidence": confidence})
 
 
+def _taper(window: str | tuple[Any, ...], length: int) -> Any:
+    from scipy.signal import get_window
+
+    try:
+        return get_window(window, length)
+    except (ValueError, TypeError):
+        hint = "Name one of scipy's, such as hann, blackmanharris, flattop or boxcar."
+        raise ModelError(f"unknown window {brief(window)}", hint, param="window") from None
+
+
 class SpectrumStep(Step, name="spectrum"):
     """The spectral density of a signal, with confidence bands.
 
@@ -106,6 +111,9 @@ class SpectrumStep(Step, name="spectrum"):
     per_decade: Real = param("Average into log-spaced bands.", default=None, above=0, maximum=1000)
     confidence: Real = param("Of the bands.", default=0.95, above=0, maximum=0.999999999)
     start: Time = param("Earlier samples are left out.", default=None)
+
+    def check(self) -> None:
+        _taper(self.window, _SHORTEST)
 
     def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         found = spectrum(

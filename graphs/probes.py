@@ -86,6 +86,7 @@ class Probes:
         return self._bind_all("study", self.model.studies, lambda study: study._check(self.model))
 
     def _check_step(self, step: Step) -> None:
+        step.check()
         for signal in signals_of(step):
             if signal not in self.model.record:
                 hint = suggest(signal, self.model.record, "recorded signals")

@@ -44,6 +44,9 @@ class Step(Declared, ABC):
         if not abstract and not cls.__name__.startswith("_"):
             STEPS.add(cls)
 
+    def check(self) -> None:
+        """Raise ModelError for settings that cannot work, so that they show before the run."""
+
     @abstractmethod
     def run(
         self, signals: Mapping[str, xr.DataArray]
