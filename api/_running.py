@@ -54,12 +54,14 @@ def run(
     checkpoint_every: str | float | None = None,
     compiled: bool = True,
     progress: Callable[[float], object] | None = None,
+    profile: bool = False,
 ) -> Result:
     """Run a graph, or what `load` would give. The graph itself is left as it is.
 
     `chunk` is the number of ticks per compiled call, and never changes the result. `output`
     streams the recorded signals to a .nc or .csv file instead of memory. `compiled=False` runs
     the same loop in plain Python, for a debugger. `progress` is called with the fraction done.
+    With `profile`, `result.profile` gives the seconds spent in each block.
 
     `checkpoint` names a file in which the run saves itself on Ctrl-C or SIGTERM, and after each
     `checkpoint_every` of wall time (a minute by default). The same call then resumes from it, and
@@ -79,6 +81,7 @@ def run(
         checkpoint_every=interval,
         compiled=compiled,
         progress=progress,
+        profile=profile,
     )
 
 

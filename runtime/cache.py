@@ -45,7 +45,8 @@ def cache_directory() -> Path:
 @functools.cache
 def _toolchain() -> str:
     """Everything besides a function and its signature that shapes the machine code."""
-    own = [Path(__file__).with_name(name).read_bytes() for name in ("frame_type.py", "jit.py")]
+    shaping = ("frame_type.py", "jit.py", "pipelines.py")
+    own = [Path(__file__).with_name(name).read_bytes() for name in shaping]
     settings = sorted((k, v) for k, v in os.environ.items() if k.startswith("NUMBA_"))
     return digest(
         sys.version, numba.__version__, llvmlite.__version__, np.__version__, own, settings

@@ -22,6 +22,7 @@ from .structure import Recorder, Structure, events_of
 # numba's passes cost more than linear time in a function's length, so a long loop is split.
 _SECTION_LINES = 200
 _UNROLL = 3
+CLOCKS_AND_RECORDS, BETWEEN_CHUNKS = -1, -2  # for `m.running`, when no block is
 
 Lines = list[str]
 
@@ -54,6 +55,8 @@ class _Writer:
 
     def source(self) -> Source:
         pieces = [(self.due(t.timing), self.task(t)) for t in self.structure.plan.tasks]
+        if self.structure.is_profiled:
+            pieces.append(("", [self.running(CLOCKS_AND_RECORDS)]))
         pieces += [
             (self.due(recorder.timing), self.record(recorder, f"m.r{number}"))
             for number, recorder in enumerate(self.structure.recorders)
@@ -103,6 +106,9 @@ class _Writer:
             lines += _guarded(f"{clock}.wait == 0", restart)
         lines.append(f"skip = min({', '.join(f'{clock}.wait' for clock in clocks)})")
         return lines + [f"{clock}.wait -= skip" for clock in clocks]
+
+    def running(self, number: int) -> str:
+        return f"announce(m, {number})" if self.structure.is_profiled else f"m.running = {number}"
 
     def clear_events(self, node: Node) -> Lines:
         return [f"{self.outside(node)}.{flag} = False" for flag in events_of(node)]
@@ -187,7 +193,7 @@ class _Writer:
             lines.append(f"{extra}.enable = {' and '.join(self.element(t, 0, bool) for t in taps)}")
         if taps := node.taps.get("reset"):
             levels = [self.element(t, 0, bool) for t in taps if isinstance(t.timing, Fraction)]
-            restore = [f"restore(m.words, {extra}.reset__spans)", f"{extra}.reset = False"]
+            restore = [f"restore(m.words, m.heap, {extra}.reset__spans)", f"{extra}.reset = False"]
             lines += _guarded(" or ".join([*levels, f"{extra}.reset"]), restore)
         return lines
 
@@ -210,14 +216,14 @@ class _Writer:
             self.kernels[kernel] = (node, method)
             lines += [f"{kernel}({frame})", *self.check_finite(task, frame)]
         if not node.shape:
-            return [f"m.running = {number}", f"{frame} = m.{frame}", *lines]
+            return [self.running(number), f"{frame} = m.{frame}", *lines]
         for port in task.writes:
             attr = node.ports[port].attr
             lines.append(f"{extra}.{FLAT}{attr}[i] = {frame}.{attr}")
         for flag in events_of(node):
             lines += [f"{extra}.{flag} |= {frame}.{flag}", f"{frame}.{flag} = False"]
         return [
-            f"m.running = {number}",
+            self.running(number),
             f"for i in range({len(node.channels)}):",
             *_indent([f"{frame} = next_frame(m.{frame}, i)", *lines]),
         ]
@@ -234,8 +240,8 @@ class _Writer:
                 flat = f"{frame}.{FLAT}{attr}"
                 infinite, not_finite = f"has_inf({flat})", f"not all_finite({flat})"
             else:
-                value = f"abs({frame}.{attr})"
-                infinite, not_finite = f"{value} == inf", f"not {value} < inf"
+                infinite = f"is_infinite({frame}.{attr})"
+                not_finite = f"not is_finite({frame}.{attr})"
             if tolerance is Tolerance.WITH_INPUT:
                 inputs = [node.inputs[p] for p in task.reads if node.signals[p].dtype is float]
                 excused = " or ".join(f"has_nan({frame}.{FLAT}{port.attr})" for port in inputs)

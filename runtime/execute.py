@@ -14,6 +14,7 @@ from ironbird.graphs.plan import Plan
 from .checkpoint import Checkpoint
 from .files.common import MAKE_ROOM
 from .interrupts import Interrupt, deferred_interrupt
+from .profiling import sampled
 from .recording import Recording, WriteError, analyse
 from .result import Interrupted, Result, RunError
 from .simulation import Simulation
@@ -32,6 +33,7 @@ def execute(
     progress: Progress | None = None,
     checkpoint: Path | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
+    profile: bool = False,
 ) -> Result:
     with contextlib.ExitStack() as stack:
         saver = None
@@ -40,11 +42,14 @@ def execute(
             stack.callback(saver.close)
         recording = Recording(plan, output)
         stack.callback(recording.discard)
-        simulation = Simulation(plan, chunk=chunk, compiled=compiled)
+        simulation = Simulation(plan, chunk=chunk, compiled=compiled, profile=profile)
         if saver:
             saver.begin(simulation, recording)
         interrupt = stack.enter_context(deferred_interrupt(also_sigterm=bool(output or saver)))
-        return _Run(simulation, recording, saver, interrupt).to_end(chunk, progress)
+        seconds = stack.enter_context(sampled(simulation)) if profile else {}
+        result = _Run(simulation, recording, saver, interrupt).to_end(chunk, progress)
+    result.profile = seconds
+    return result
 
 
 def chunk_sizes(simulation: Simulation, fixed: int | None = None) -> Iterator[int]:

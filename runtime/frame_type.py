@@ -7,6 +7,7 @@ whose length is data nor a method.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -118,11 +119,9 @@ def _load(context: Any, builder: Any, frame: FrameType, pointer: Any, name: str)
         return context.unpack_value(builder, kind, _typed(context, builder, address, kind))
     shape = [context.get_constant(types.intp, length) for length in slot.shape]
     if slot.variable:
-        distance, *shape = (
-            builder.load(_typed(context, builder, _at(builder, address, WORD * n), types.intp))
-            for n in range(1 + len(slot.shape))
-        )
-        address = _at(builder, address, distance)
+        lengths = (_at(builder, address, WORD * (1 + n)) for n in range(len(slot.shape)))
+        shape = [builder.load(_typed(context, builder, at, types.intp)) for at in lengths]
+        address = builder.load(_typed(context, builder, address, types.voidptr))
     strides = [context.get_constant(types.intp, np.dtype(slot.dtype).itemsize)]
     for length in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], length))
@@ -171,3 +170,39 @@ def next_frame(typing_context: Any, frame: FrameType, count: Any) -> Any:
         return _at(builder, args[0], builder.mul(args[1], size))
 
     return signature(frame, frame, types.intp), generate
+
+
+@intrinsic
+def announce(typing_context: Any, outermost: FrameType, number: Any) -> Any:
+    """Store `running` where and when it is written, for a profiler in another thread."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        slot = _at(builder, args[0], outermost.layout.slots["running"].offset)
+        builder.fence("acq_rel")
+        builder.store_atomic(args[1], _typed(context, builder, slot, types.intp), "release", WORD)
+        builder.fence("acq_rel")
+
+    return signature(types.void, outermost, types.intp), generate
+
+
+def _magnitude_test(comparison: str) -> Any:
+    """numba's own `abs` takes a millisecond to type, and the loop has one for each output."""
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+        magnitude = builder.call(
+            builder.module.declare_intrinsic("llvm.fabs", [args[0].type]), args
+        )
+        return builder.fcmp_ordered(comparison, magnitude, args[0].type(math.inf))
+
+    def typer(typing_context: Any, value: Any) -> Any:
+        return signature(types.boolean, types.float64), generate
+
+    return intrinsic(typer)
+
+
+INTRINSICS = {
+    "next_frame": next_frame,
+    "announce": announce,
+    "is_finite": _magnitude_test("<"),
+    "is_infinite": _magnitude_test("=="),
+}

@@ -11,6 +11,7 @@ from ironbird.graphs.kernel_code import helper_of, module_members, names_in, out
 
 from .cache import DiskCache
 from .fingerprint import Fingerprints, jit_options
+from .pipelines import KernelCompiler
 
 _INLINE_BELOW_BYTES = 700  # of bytecode: about twenty lines
 _DISPATCHERS: dict[str, Any] = {}
@@ -33,8 +34,9 @@ class Jit:
     def __init__(self, fingerprints: Fingerprints) -> None:
         self._fingerprints = fingerprints
 
-    def __call__(self, value: Any) -> Any:
-        key = self._fingerprints.of(value)
+    def __call__(self, value: Any, inline: bool = False) -> Any:
+        """With `inline`, a short function is always inlined; otherwise LLVM decides."""
+        key = self._fingerprints.of(value) + "i" * inline
         if key not in _DISPATCHERS:
             function = helper_of(value)
             assert function is not None
@@ -45,8 +47,9 @@ class Jit:
             _DISPATCHERS[key] = dispatcher(
                 twin,
                 key,
+                pipeline_class=KernelCompiler,
                 no_cpython_wrapper=True,
-                forceinline=len(code.co_code) < _INLINE_BELOW_BYTES,
+                forceinline=inline and len(code.co_code) < _INLINE_BELOW_BYTES,
                 **{k: set(v) if isinstance(v, list) else v for k, v in jit_options(value).items()},
             )
             for name, outside in outside_values(function).items():

@@ -1,8 +1,8 @@
 """Frames: where a block's ports, parameters and state lie in the run's one array of bytes.
 
 A kernel's `self` is a frame. Compiled, it is a pointer with the offsets known (frame_type.py);
-uncompiled, it is a `Frame`, over the same bytes. The memory holds no addresses, so a copy of it
-is the whole state of a run.
+uncompiled, it is a `Frame`, over the same bytes. A variable array lies beyond the frames, and is
+reached by its address alone. The compiler then knows that writing it changes nothing in a frame.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def padded(size: int) -> int:
 
 @dataclass(frozen=True)
 class Slot:
-    """A scalar or an array. A variable one holds its data's distance and its shape instead."""
+    """A scalar or an array. A variable one holds its data's address and its shape instead."""
 
     offset: int
     dtype: str
@@ -97,8 +97,8 @@ class Frame:
             slot = self._layout.slots[name]
             start, shape = self._start + slot.offset, slot.shape
             if slot.variable:
-                distance, *lengths = self._descriptor(name).tolist()
-                start, shape = start + distance, tuple(lengths)
+                address, *lengths = self._descriptor(name).tolist()
+                start, shape = address - self._memory.ctypes.data, tuple(lengths)
             self._views[name] = np.ndarray(shape, slot.dtype, self._memory.data, start)
         return self._views[name]
 
@@ -109,7 +109,7 @@ class Frame:
 
     def _point(self, name: str, start: int, shape: tuple[int, ...]) -> None:
         """Say where in the memory a variable slot's data lies."""
-        self._descriptor(name)[:] = (start - self._start - self._layout.slots[name].offset, *shape)
+        self._descriptor(name)[:] = (self._memory.ctypes.data + start, *shape)
         self._views.pop(name, None)
 
     def _next(self, count: int) -> Frame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import linecache
 import math
 import re
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -27,20 +28,25 @@ _PRIMITIVES = {
     for name in ("copy", "convert", "test", "has_nan", "has_inf", "all_finite", "restore")
 }
 _LOOPS: dict[str, Loop] = {}
+_COMPILING = threading.RLock()
 
 
 def _define(source: Source, scope: dict[str, Any]) -> dict[str, Any]:
     filename = f"<ironbird loop {digest(source.text)}>"
     linecache.cache[filename] = (len(source.text), None, source.text.splitlines(True), filename)
-    scope["inf"] = math.inf
     exec(compile(source.text, filename, "exec"), scope)
     return scope
+
+
+def _announce(outermost: Frame, number: int) -> None:
+    outermost.running = number
 
 
 def plain_loop(structure: Structure, outermost: Frame) -> Loop:
     source = generate(structure)
     scope = {name: kernel for name, (_, kernel) in source.kernels.items()} | _PRIMITIVES
     scope |= {"root": lambda memory: outermost, "next_frame": Frame._next}
+    scope |= {"is_finite": math.isfinite, "is_infinite": math.isinf, "announce": _announce}
     advance = _define(source, scope)["advance"]
 
     def quietly(memory: Memory, ticks: int) -> int:
@@ -55,27 +61,31 @@ def compiled_loop(structure: Structure) -> Loop:
     # The layout's digest covers the source of every kernel and helper.
     helpers = [structure.fingerprints.of(helper) for helper in _PRIMITIVES.values()]
     key = digest(source.text, structure.layout.digest, helpers)
-    if key not in _LOOPS:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="numba")
-            _LOOPS[key] = _compile(structure, source, key)
+    with _COMPILING:
+        if key not in _LOOPS:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="numba")
+                _LOOPS[key] = _compile(structure, source, key)
     return _LOOPS[key]
 
 
 def _compile(structure: Structure, source: Source, key: str) -> Loop:
     from numba import types
 
-    from .frame_type import FrameType, next_frame, root_of
+    from .frame_type import INTRINSICS, FrameType, root_of
     from .jit import Jit, dispatcher
+    from .pipelines import LoopCompiler, SectionCompiler
 
     jit = Jit(structure.fingerprints)
-    scope = {name: jit(kernel) for name, (_, kernel) in source.kernels.items()}
-    scope |= {name: jit(helper) for name, helper in _PRIMITIVES.items()}
-    scope |= {"root": root_of(FrameType(structure.layout, jit)), "next_frame": next_frame}
+    scope = {name: jit(kernel, inline=True) for name, (_, kernel) in source.kernels.items()}
+    scope |= {name: jit(helper, inline=True) for name, helper in _PRIMITIVES.items()}
+    scope |= {"root": root_of(FrameType(structure.layout, jit))} | INTRINSICS
     _define(source, scope)
     for name in source.sections:
-        scope[name] = dispatcher(scope[name], digest(key, name), no_cpython_wrapper=True)
-    advance = dispatcher(scope["advance"], key, nogil=True)
+        scope[name] = dispatcher(
+            scope[name], digest(key, name), pipeline_class=SectionCompiler, no_cpython_wrapper=True
+        )
+    advance = dispatcher(scope["advance"], key, pipeline_class=LoopCompiler, nogil=True)
     try:
         return advance.compile((types.uint8[::1], types.intp))
     except Exception:

@@ -41,7 +41,7 @@ class RunMemory:
         self.bytes = np.zeros(total // WORD, np.int64).view(np.uint8)
         self.frame = Frame(structure.layout, self.bytes)
         self._free = structure.layout.size
-        self.frame._point("words", 0, (self.state_size // WORD,))
+        self.frame._point("heap", self._free, ((self.state_size - self._free) // WORD,))
         self._fill_clocks()
         for tap, name in structure.scales.items():
             setattr(self.frame, name, tap.scale)

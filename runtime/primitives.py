@@ -42,8 +42,12 @@ def all_finite(values: Any) -> bool:
     return fine
 
 
-def restore(words: Any, spans: Any) -> None:
-    """Copy back the first values of a block's state. A span is: to, from, count."""
+def restore(words: Any, heap: Any, spans: Any) -> None:
+    """Copy back a block's first state. A span is: to, from, count, in words of the whole memory."""
     for span in range(len(spans)):
-        for i in range(spans[span, 2]):
-            words[spans[span, 0] + i] = words[spans[span, 1] + i]
+        to, start, count = spans[span, 0], spans[span, 1] - len(words), spans[span, 2]
+        for i in range(count):
+            if to < len(words):
+                words[to + i] = heap[start + i]
+            else:
+                heap[to - len(words) + i] = heap[start + i]

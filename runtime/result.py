@@ -41,7 +41,8 @@ class Result(Mapping[str, "xr.DataArray"]):
     """A mapping from each recorded name to a DataArray, with time first and `attrs["units"]`.
 
     `status` is "complete", "failed" or "interrupted"; `duration` is the time covered, in seconds.
-    `analysis` holds what the model's analysis steps found besides estimates.
+    `analysis` holds what the model's analysis steps found besides estimates, and `profile` the
+    seconds in each block, if they were asked for.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Result(Mapping[str, "xr.DataArray"]):
     analysis: dict[str, xr.DataArray | xr.Dataset] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     path: Path | None = None
+    profile: dict[str, float] = field(default_factory=dict)
     _histories: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
     _resumed_at: float = 0.0
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from ironbird.graphs.block import Block
 from ironbird.graphs.errors import Faults
 from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
-from .loop import compiled_loop, plain_loop
+from .codegen import BETWEEN_CHUNKS
+from .layout import Memory
+from .loop import Loop, compiled_loop, plain_loop
 from .memory import RunMemory, time_ratio
 from .missing import Tolerance, tolerances
 from .result import Arrays
@@ -46,9 +49,11 @@ class Samples:
 
 
 class Simulation:
-    def __init__(self, plan: Plan, *, chunk: int | None = None, compiled: bool = True) -> None:
+    def __init__(
+        self, plan: Plan, *, chunk: int | None = None, compiled: bool = True, profile: bool = False
+    ) -> None:
         self.plan = plan
-        self.structure = structure = Structure(plan)
+        self.structure = structure = Structure(plan, profile)
         clocks = structure.clocks
         self.ends = {p: plan.samples(p) if plan.duration else _ENDLESS for p in clocks}
         roomy = _roomy_chunk(structure)
@@ -57,6 +62,9 @@ class Simulation:
         rows = [math.ceil(self.chunk * _share(structure, r.timing)) for r in structure.recorders]
         self.memory = memory = RunMemory(structure, rows)
         self._loop = compiled_loop(structure) if compiled else plain_loop(structure, memory.frame)
+        self.loop_seconds = 0.0
+        if profile:
+            self._loop = self._timed(self._loop)
         self._fed = [node for node in plan.nodes if node.cls.refill is not Block.refill]
         self.failure: Failure | None = None
         # Views are made once, since a stepper calls `run` for every sample.
@@ -66,6 +74,17 @@ class Simulation:
             for p, end in self.ends.items()
         ]
         self._buffers = [_Buffers(self, number) for number in range(len(structure.recorders))]
+
+    def _timed(self, loop: Loop) -> Loop:
+        def timed(memory: Memory, ticks: int) -> int:
+            started = perf_counter()
+            done = loop(memory, ticks)
+            self.loop_seconds += perf_counter() - started
+            if done >= 0:
+                self.memory.frame.running = BETWEEN_CHUNKS
+            return done
+
+        return timed
 
     def tick_of(self, period: Fraction) -> int:
         return int(self._ticks[period])

@@ -15,7 +15,7 @@ from ironbird.graphs.plan import Node, Plan, Probe, Tap, Timing
 from ironbird.graphs.ports import Event
 
 from .fingerprint import Fingerprints
-from .layout import Layout
+from .layout import WORD, Layout, Slot
 
 
 @dataclass
@@ -31,8 +31,8 @@ def events_of(node: Node) -> list[str]:
 
 
 class Structure:
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, is_profiled: bool = False) -> None:
+        self.plan, self.is_profiled = plan, is_profiled
         self.fingerprints = Fingerprints()
         self.clocks = {period: number for number, period in enumerate(plan.periods)}
         # Numbered by first use, so that renaming blocks seldom changes the generated loop.
@@ -50,7 +50,7 @@ class Structure:
         layout = Layout("the run")
         layout.add("running", int)  # the block that is at work, should it raise
         layout.add("now", float)
-        layout.add("words", np.int64, (0,), variable=True)  # the whole memory
+        layout.add("heap", np.int64, (0,), variable=True)  # the words beyond the frames
         for name in self.scales.values():
             layout.add(name, float)
         clock = Layout("a clock")
@@ -66,6 +66,7 @@ class Structure:
                 layout.nest(f"x{number}", extra)
         for number, recorder in enumerate(self.recorders):
             layout.nest(f"r{number}", _recorder(recorder))
+        layout.slots["words"] = Slot(0, "int64", (layout.size // WORD,))  # all the frames
         return layout
 
     def _block(self, node: Node) -> Layout:

@@ -42,6 +42,9 @@ def run(
     plot: Annotated[
         Path | None, typer.Option(help="Save a plot of the estimates' errors (.png, .svg, .pdf).")
     ] = None,
+    profile: Annotated[
+        bool, typer.Option("--profile", help="Show which blocks the run spends its time in.")
+    ] = False,
     blocks: options.Blocks = None,
     no_compile: Annotated[
         bool, typer.Option("--no-compile", help="Run the same loop in Python, for a debugger.")
@@ -68,6 +71,7 @@ def run(
                     checkpoint_every=checkpoint_every,
                     compiled=not no_compile,
                     progress=progress,
+                    profile=profile,
                 )
         except Interrupted as stop:
             path = stop.result.path
@@ -101,7 +105,7 @@ def _summary(result: Result) -> dict[str, object]:
         "duration": result.duration,
         "output": result.path and str(result.path),
         "notices": result.notices,
-    }
+    } | ({"profile": result.profile} if result.profile else {})
 
 
 def _show(result: Result, wall_seconds: float) -> None:
@@ -116,6 +120,22 @@ def _show(result: Result, wall_seconds: float) -> None:
         head = ("name", "estimate", "sigma", "truth", "error", "unit")
         rows = [_estimate_row(name, estimate) for name, estimate in result.estimates.items()]
         say_table(head, rows, numbers=range(1, 5))
+    if result.profile:
+        say()
+        say_table(("part", "seconds", "share"), _profile_rows(result.profile), numbers=(1, 2))
+
+
+def _profile_rows(profile: dict[str, float]) -> list[list[str]]:
+    """Each top-level block or subgraph, with the blocks in it that take 1 % or more."""
+    total = sum(profile.values())
+    parts: dict[str, dict[str, float]] = {}
+    for path, seconds in profile.items():
+        parts.setdefault(path.partition(".")[0], {})[path] = seconds
+    rows = []
+    for name, inner in sorted(parts.items(), key=lambda part: -sum(part[1].values())):
+        rows.append((name, sum(inner.values())))
+        rows += [(f"  {p}", s) for p, s in inner.items() if p != name and s >= total / 100]
+    return [[name, f"{seconds:.3f}", f"{100 * seconds / total:.1f} %"] for name, seconds in rows]
 
 
 def _estimate_row(name: str, estimate: Estimate) -> list[str]:

@@ -153,3 +153,53 @@ def test_a_run_leaves_no_trace_whatever_its_chunks_and_records():
     graph.add("another", "white_noise", sigma=1)
     assert ib.run(graph)["volts"].values.tobytes() == first.tobytes()
     assert ib.run(graph, seed=2)["volts"].values.tobytes() != first.tobytes()
+
+
+def _is_even(n):
+    return True if n == 0 else _is_odd(n - 1)
+
+
+def _is_odd(n):
+    return False if n == 0 else _is_even(n - 1)
+
+
+def _factorial(n):
+    return 1 if n < 2 else n * _factorial(n - 1)
+
+
+class _Recursive(ib.Block):
+    y, even = ib.Output(dtype=int), ib.Output(dtype=bool)
+
+    def step(self):
+        self.y, self.even = _factorial(self.tick), _is_even(self.tick)
+        print("tick", self.tick)
+        if self.tick == 4:
+            raise ValueError("far enough at", self.tick)
+
+
+def test_a_kernel_may_recurse_print_and_raise_with_values(capsys):
+    result = drive(_Recursive(), samples=4)
+    assert (result.y.tolist(), result.even.tolist()) == ([1, 1, 2, 6], [True, False] * 2)
+    assert "tick 3" in capsys.readouterr().out
+    with pytest.raises(ib.RunError, match="far enough at', 4"):
+        drive(_Recursive(), samples=5)
+
+
+class _Busy(ib.Block):
+    u, y = ib.Input(), ib.Output()
+
+    def step(self):
+        value = self.u
+        for _ in range(2000):
+            value = np.cos(value)
+        self.y = value
+
+
+def test_the_profile_finds_the_busy_block_and_changes_no_bit():
+    graph = ib.Graph(period=1, duration=10_000)
+    graph.wire(graph.add("noise", "white_noise", sigma=1), graph.add("busy", _Busy()))
+    graph.record(y="busy", x="noise")
+    profiled, plain = ib.run(graph, profile=True), ib.run(graph)
+    assert profiled["x"].equals(plain["x"]) and profiled["y"].equals(plain["y"])
+    assert profiled.profile["busy"] > 10 * profiled.profile.get("noise", 0)
+    assert plain.profile == {}
