@@ -120,7 +120,9 @@ def _trace(simulation: Simulation, chunk: int, between: Between | None = None) -
 def _compare(got: Traces, expected: Traces, problem: str, rtol: float = 0) -> None:
     __tracebackhide__ = True
     for port, rows in expected.items():
-        room = rtol * np.nan_to_num(np.abs(rows)).max(axis=0, initial=0)
+        ranges = np.nan_to_num(np.abs(rows)).max(axis=0, initial=0)
+        # An element that is zero but for rounding has no range of its own.
+        room = rtol * np.maximum(ranges, 1e-5 * ranges[1:].max(initial=0))
         if got[port].shape != rows.shape:
             raise AssertionError(f"output '{port}' {problem} (it has another number of samples)")
         same = (np.abs(got[port] - rows) <= room) | (np.isnan(got[port]) & np.isnan(rows))
