@@ -85,6 +85,8 @@ def _explain(error: yaml.YAMLError, text: str, origin: Place) -> ModelError:
         cause += f" ({error.context}, from line {opened + 1})"
     if "\t" in source:
         hint = "Use spaces, not tabs."
+    elif source.lstrip().startswith("```"):
+        hint = "Remove the ``` lines, which belong to Markdown."
     elif re.search(r"(?<![\"'])\$\{|\w\[", source) and "flow" in str(error.context):
         hint = 'Inside { } or [ ], put quotes around "${name}" and "block.x[0]".'
     elif "flow" in str(error.context) or "quoted" in str(error.context):
