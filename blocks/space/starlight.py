@@ -47,16 +47,28 @@ class StarFrame(Block):
 class Aberration(Block):
     """The star's shift with the observer's velocity, to first order: y_i = v_i / c, i = x, y.
 
+    With `exact`, y holds the x and y components of the star's apparent direction. With b = v / c
+    and g = sqrt(1 - b.b), they are y_i = b_i (1 + b_z / (1 + g)) / (1 + b_z).
+
     Example:
         {type: aberration}
     """
 
+    exact: Flag = param("Use special relativity; the Earth's motion adds 0.5 mas.", default=False)
     velocity = Input(unit="m/s", shape=(3,))
     out = Output(unit="arcsec", shape=(2,))
 
     def step(self) -> None:
+        scale = _ARCSEC_PER_RADIAN / _SPEED_OF_LIGHT
+        if self.exact:
+            x, y, z = self.velocity[0], self.velocity[1], self.velocity[2]
+            slack = 1 - (x * x + y * y + z * z) / _SPEED_OF_LIGHT**2
+            if slack <= 0:
+                raise ValueError("the velocity is not below that of light")
+            towards = z / _SPEED_OF_LIGHT
+            scale *= (1 + towards / (1 + math.sqrt(slack))) / (1 + towards)
         for i in range(2):
-            self.out[i] = self.velocity[i] * (_ARCSEC_PER_RADIAN / _SPEED_OF_LIGHT)
+            self.out[i] = self.velocity[i] * scale
 
 
 class Parallax(Block):

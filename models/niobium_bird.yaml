@@ -1,0 +1,199 @@
+# The niobium bird: a bench that feeds a simulated science signal through a real SQUID readout,
+# after Uematsu (1993), chapter 6. See docs/gpb.md.
+version: 1
+models:
+  niobium_bird:
+    doc: Three orbits of the Gravity Probe B bench, from signal injection through a SQUID to step 1.
+    period: 1 s
+    duration: 17560 s
+    seed: 1
+    params:
+      bias_process_sigma: 1e-2 V # for each sample; this is Case II, and Case I is 1e-10 V
+      measurement_sigma: 5.3 mV
+      model_delay: false
+      regulation: false
+      room_drift: 1 K**2/day
+      thermal_time: 20 min
+      squid_asd: 60 uPhi0/sqrt(Hz) # at the roll frequency
+      squid_knee: 0.1 Hz
+      squid_drift: true # of scale factor and bias, apart from the temperature's
+      slew_rate: null
+      roll_period: 600 s
+    blocks:
+      sky: {type: gpb_sky}
+      spacecraft: {type: gpb_spacecraft, roll_period: "${roll_period}"}
+      static_angles: {type: subtract} # the truth of NS and EW
+
+      scaling: {type: gain, k: 4 mV/arcsec}
+      generator: {type: dac, bits: 21, range: [-1.048576 V, 1.048576 V], takes: level, unit: V}
+
+      controller:
+        type: niobium_controller
+        room_drift: ${room_drift}
+        thermal_time: ${thermal_time}
+        regulation: ${regulation}
+      scale_drift: {type: band_limited_wiener, q: "${7e-5 ** 2 * squid_drift} 1/day", tau: 1 h}
+      own_bias: # enough to bring the bias's correlation with the temperature down to 0.968
+        type: band_limited_wiener
+        q: ${(1 / 0.968 ** 2 - 1) * 0.531e-3 ** 2 * squid_drift} Phi0**2/day
+        tau: ${thermal_time}
+      squid:
+        type: squid
+        coupling: ${0.995857 / 7.5} Phi0/V # the divider and the calibration coil
+        gain: 7.5 V/Phi0
+        range: 5 Phi0
+        asd: ${squid_asd / sqrt(1 + squid_knee * roll_period)}
+        knee: ${squid_knee}
+        bias_tempco: 0.531e-3 Phi0/K # 1 arcsec/K
+        slew_rate: ${slew_rate}
+
+      amplifier: {type: gain, k: "${10 ** (30 / 20)}"}
+      lowpass:
+        {type: lowpass, design: elliptic, order: 7, cutoff: 0.04 Hz, ripple: 0.22, attenuation: 80}
+      voltmeter: {type: adc, bits: 22, range: [-10 V, 10 V], period: 10 s}
+      segments:
+        type: expression
+        inputs: {y: V, visible: "1"}
+        expr: y if visible else nan
+        unit: V
+        period: 10 s
+      step1: &step1
+        type: niobium_step1
+        bias_process_sigma: ${bias_process_sigma}
+        measurement_sigma: ${measurement_sigma}
+        model_delay: ${model_delay}
+        roll_period: ${roll_period}
+        period: 10 s
+    wires:
+      - sky.star -> spacecraft.star
+      - spacecraft.star_offset -> static_angles.a
+      - sky.aberration -> static_angles.b
+      - spacecraft.angle -> scaling -> generator -> squid -> amplifier -> lowpass -> voltmeter
+      - controller -> squid.temperature
+      - scale_drift -> squid.gain_error
+      - own_bias -> squid.bias
+      - voltmeter -> segments.y
+      - sky.visible -> segments.visible
+      - segments -> step1.signal
+      - spacecraft.measured_roll -> step1.roll
+      - sky.aberration -> step1.aberration
+    record:
+      signal: segments
+      roll: step1.sampled_roll
+      aberration: step1.sampled_aberration
+      temperature: controller
+      state: step1.state
+      state_sigma: step1.sigma
+      residual: step1.residual
+      nis: step1.nis
+    estimates:
+      north_south:
+        {value: "step1.state[3]", sigma: "step1.sigma[3]", truth: "static_angles[0]", unit: arcsec}
+      east_west:
+        {value: "step1.state[4]", sigma: "step1.sigma[4]", truth: "static_angles[1]", unit: arcsec}
+      scale_factor: &scale {value: "step1.state[0]", sigma: "step1.sigma[0]", unit: V/arcsec}
+      roll_offset: &offset {value: "step1.state[1]", sigma: "step1.sigma[1]", unit: rad}
+    studies:
+      cases:
+        type: sweep
+        runs: 30
+        points:
+          - {bias_process_sigma: 1e-10 V, model_delay: 0, regulation: 0}
+          - {bias_process_sigma: 1e-2 V, model_delay: 0, regulation: 0}
+          - {bias_process_sigma: 1.26e-3 V, model_delay: 0, regulation: 0}
+          - {bias_process_sigma: 1e-10 V, model_delay: 1, regulation: 0}
+          - {bias_process_sigma: 1e-10 V, model_delay: 0, regulation: 1}
+          - {bias_process_sigma: 1e-10 V, model_delay: 1, regulation: 1}
+
+  niobium_bird_recorded:
+    doc: Step 1 of the bench on a recording of time, signal, roll and two aberrations; set `file`.
+    params:
+      file: null
+      columns: [0, 1, 2, 3, 4] # names or numbers
+      bias_process_sigma: 1e-2 V
+      measurement_sigma: 5.3 mV
+      model_delay: false
+      roll_period: 600 s
+    outputs: {state: step1.state, sigma: step1.sigma}
+    blocks:
+      signal: &column
+        {type: file_source, path: "${file}", time: "${columns[0]}", columns: "${columns[1]}", unit: V}
+      roll: {<<: *column, columns: "${columns[2]}", unit: rad}
+      aberration: {<<: *column, columns: ["${columns[3]}", "${columns[4]}"], unit: arcsec}
+      step1: {<<: *step1, period: null}
+    wires: [signal -> step1.signal, roll -> step1.roll, aberration -> step1.aberration]
+    record: {state: step1.state, state_sigma: step1.sigma, residual: step1.residual, nis: step1.nis}
+    estimates:
+      north_south: {value: "step1.state[3]", sigma: "step1.sigma[3]", unit: arcsec}
+      east_west: {value: "step1.state[4]", sigma: "step1.sigma[4]", unit: arcsec}
+      scale_factor: *scale
+      roll_offset: *offset
+
+  niobium_controller:
+    doc: The temperature of a SQUID controller in a drifting room, with an optional regulator.
+    params: {room_drift: 1 K**2/day, thermal_time: 20 min, regulation: false, one_second: 1 s}
+    outputs: {temperature: case}
+    blocks:
+      room: {type: random_walk, q: "${room_drift}", unit: K}
+      load: {type: add}
+      case: {type: continuous_transfer_function, num: [1], den: ["${thermal_time / one_second}", 1]}
+      thermometer_noise: {type: white_noise, sigma: 1 mK}
+      thermometer: {type: add}
+      regulator: # its zero cancels the case's pole, which leaves a loop of 10 s
+        type: pid
+        kp: ${-regulation * thermal_time / one_second / 10}
+        ki: ${-regulation / 10}
+        unit: K
+    wires:
+      - room -> load -> case -> thermometer -> regulator -> load
+      - thermometer_noise -> thermometer
+
+  niobium_step1:
+    doc: Step 1 in volts, which starts afresh after each long gap in the signal.
+    params:
+      bias_process_sigma: 1e-2 V
+      measurement_sigma: 5.3 mV
+      model_delay: false
+      roll_period: 600 s
+      one_volt: 1 V
+    inputs: [signal, roll, aberration]
+    outputs: {state: filter.x, sigma: filter.sigma, residual: misfit, nis: filter.nis}
+    blocks:
+      sampled_roll: {type: gain, k: 1}
+      sampled_aberration: {type: gain, k: 1}
+      earlier: {type: delay}
+      aberration_rate:
+        type: expression
+        inputs: {now: arcsec, before: arcsec}
+        expr: 0 if isnan(before) or t == 0 else (now - before) / dt
+        unit: arcsec/s
+      new_segment: {type: after_gap, time: 10 min}
+      filter: # the delay that turns the roll by d makes the aberration late by -d / roll rate
+        type: srif
+        states: [Cg, d, b, NS, EW]
+        inputs: {psi: rad, lam: arcsec, rate: arcsec/s}
+        h:
+          - >-
+            Cg * ((NS + lam[0] + ${model_delay * roll_period / 2 / pi} * d * rate[0]) * sin(psi + d)
+            - (EW + lam[1] + ${model_delay * roll_period / 2 / pi} * d * rate[1]) * cos(psi + d))
+            + b
+        unit: V
+        R: ${measurement_sigma ** 2}
+        Q: [1e-20, 1e-18, "${(bias_process_sigma / one_volt) ** 2}", 0, 0]
+        x0: [0.126, -0.2094, -0.01, 0, 0]
+        P0: [2.5e-7, 2.5e-5, 0.25, 25, 25]
+      misfit: # what is left of a sample once the filter has taken it in
+        type: expression
+        inputs: {innovation: V, nis: "1"}
+        expr: 0 if innovation[0] == 0 else ${measurement_sigma ** 2} * nis / innovation[0]
+        unit: V
+    wires:
+      - signal -> filter.z
+      - signal -> new_segment -> filter.reset
+      - roll -> sampled_roll -> filter.psi
+      - aberration -> sampled_aberration -> filter.lam
+      - sampled_aberration -> aberration_rate.now
+      - sampled_aberration -> earlier -> aberration_rate.before
+      - aberration_rate -> filter.rate
+      - filter.innovation -> misfit.innovation
+      - filter.nis -> misfit.nis
