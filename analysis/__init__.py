@@ -1,5 +1,6 @@
 """After a run: spectra, consistency, fits and plots."""
 
+from . import rotor as rotor
 from . import fields as fields
 from ._allan import AllanStep, allan
 from ._consistency import NeesStep, NisStep, nees, nis

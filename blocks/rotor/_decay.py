@@ -66,6 +66,7 @@ def age_per_depth(depth: Any, share: float) -> Any:
     return 1.5 * ellipkm1(orbit.m1) / parts
 
 
+@functools.lru_cache(maxsize=8)
 def depth_of_rate(rate: float, share: float) -> float:
     """The orbit of that `polhode_rate`; the nearest in the table if there is none."""
     from scipy.optimize import brentq
@@ -89,11 +90,14 @@ class Decay:
         self._ages = _integral(self._pace)
 
     def age_at(self, depth: float) -> float:
+        beyond = max(depth - DEEPEST, 0) * self._pace[-1]
+        return float(self._age(min(max(depth, SHALLOWEST), DEEPEST)) + beyond)
+
+    @functools.cached_property
+    def _age(self) -> Any:
         from scipy.interpolate import CubicHermiteSpline
 
-        beyond = max(depth - DEEPEST, 0)
-        ages = CubicHermiteSpline(_DEPTHS[::2], self._ages, self._pace[::2])
-        return float(ages(np.clip(depth, SHALLOWEST, DEEPEST)) + beyond * self._pace[-1])
+        return CubicHermiteSpline(_DEPTHS[::2], self._ages, self._pace[::2])
 
     @functools.cached_property
     def depth(self) -> Any:

@@ -191,6 +191,9 @@ class Rotor(Block, abstract=True):
         u.append(self.sense * math.sqrt(far) * dn)
         return u if start.side == 3 else u[::-1]
 
+    def carry_over(self, frame: Any, old_frame: Any, old: Any) -> None:
+        frame.position = int(old_frame.count) * self.stride % self.turn
+
     def slowed_time(self, count: int) -> float:
         """Every rate falls with the spin, so the motion is that of a steady rotor at this time."""
         elapsed = count * self.dt

@@ -75,10 +75,10 @@ class HarmonicSnapshot(Block):
 
 
 class HarmonicFit(Block):
-    """The odd harmonics of a burst, by least squares: u[j] = mean + 2 Re sum of Z_n exp(-i n w t_j).
+    """Fits the odd harmonics of a burst: u[j] = mean + 2 Re sum of Z_n exp(-i n w t_j).
 
-    The times t_j are centred on the middle of the burst. The frequency is followed from burst to
-    burst by the phase between their halves; at first it must be right to 0.7 cycles in a burst.
+    It is a least-squares fit, with t_j counted from the middle. The frequency is followed by the
+    phase between the halves of each burst; at first it must be right to 0.7 cycles in a burst.
     A burst with a missing sample gives NaN.
 
     Example:

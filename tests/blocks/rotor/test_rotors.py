@@ -118,7 +118,7 @@ def test_the_flight_gyroscopes(gyro, side, ellipticity, nu, kappa, energy, perio
 @pytest.mark.parametrize("x", [0.2, 0.85])
 @pytest.mark.parametrize("decay_time", [math.inf, 6])
 def test_the_angular_momentum_stays_fixed_in_space(x, sense, decay_time):
-    """The angles give the attitude that follows from Euler's equations, for a far from round body."""
+    """The angles give the attitude that follows from Euler's equations, for a flat body."""
     settings = {"ellipticity": 0.3, "q2": 0.4, "spin_frequency": 0.5, "initial_energy": x}
     settings |= {"sense": sense, "initial_phase": 2.1, "initial_spin_phase": 0.3}
     rotors = [DissipativeRotor(**settings, dissipation_time=decay_time)]
