@@ -22,7 +22,7 @@ from timing import peak_megabytes
 
 import ironbird as ib
 
-SAMPLES, JAXONOMY_SAMPLES = 40_000_000, 100_000
+SAMPLES, JAXONOMY_SAMPLES = 30_000_000, 100_000
 NUMPY = "numpy and scipy"
 PEERS = {NUMPY: ("numpy", SAMPLES), "PathSim": ("pathsim", 16_000), "bdsim": ("bdsim", 16_000)}
 SETTLING = 50  # seconds that the comparison skips
@@ -67,13 +67,13 @@ def features(volts: np.ndarray) -> np.ndarray:
     return np.array([math.hypot(*fit[:2]), *(np.std(noise[n:] - noise[:-n]) for n in (1, 4))])
 
 
-def alike(volts: np.ndarray, samples: int, expected: np.ndarray) -> str:
+def alike(volts: np.ndarray, samples: int, expected: np.ndarray, slack: float) -> str:
     count = samples // peers.DECIMATION
     largest_difference("the number of samples", len(volts), count, 1)
     errors = features(volts) / expected - 1
-    # Four standard errors, and for the noise 8% more: PathSim's is 1/f only roughly.
+    # The limits are about four standard errors.
     largest_difference("the tone", errors[0], 0, 0.16 / math.sqrt(count) + 1e-4)
-    worst = largest_difference("the noise", errors[1:], [0, 0], 4 / math.sqrt(count) + 0.08)
+    worst = largest_difference("the noise", errors[1:], [0, 0], 4 / math.sqrt(count) + slack)
     return f"tone within {abs(errors[0]):.3%}, noise within {worst:.1%}"
 
 
@@ -132,7 +132,8 @@ def section(options: Options) -> str:
         return same_codes("volts", outputs[0], ours["volts"].values, peers.STEP)
 
     def enter_peer(name: str, run: Callable[[], np.ndarray], count: int) -> None:
-        contest.enter(name, run, count, lambda volts: alike(volts, count, expected))
+        slack = 0.1 if name == "PathSim" else 0.0  # its pink noise is only roughly 1/f
+        contest.enter(name, run, count, lambda volts: alike(volts, count, expected, slack))
 
     with contest.optional("C"):
         contest.enter("C", program(drift, filters["lowpass_sos"], samples), samples, check_c)

@@ -14,9 +14,9 @@ RATE, TONE, BANDWIDTH = 1_000_000, 100, 10_000.0  # Hz
 AMPLITUDE, SIGMA, GAIN = 5.0, 0.01, 7.5
 
 METHOD = f"""\
-The bundled `flux_locked_loop`, with a bandwidth of {BANDWIDTH:g} Hz and {RATE:,} samples a second,
+The bundled `flux_locked_loop`, with a bandwidth of {BANDWIDTH:g} Hz and a period of {1e6 / RATE:g} µs,
 follows a tone of {AMPLITUDE:g} flux quanta in white noise. Its output, lock flag and slip count are
-recorded at every sample. Each sample waits for the sine, cosine and arctangent of the one before."""
+recorded at every sample. Each sample waits for the sine, cosine and arctangent of the last."""
 
 
 def model() -> ib.Graph:

@@ -189,7 +189,8 @@ int64_t simulate(int64_t samples, double *signal, double (*fits)[5], double (*ra
         double t = k * DT;
         Sky sky = sky_at(t);
         double north = sky.star[0] - 6.602 / YEAR * t + next_markov(&point_north);
-        double east = sky.star[1] - 0.04182 / YEAR * cos(DECLINATION) * t - next_markov(&point_east);
+        double east = sky.star[1] - 0.04182 / YEAR * cos(DECLINATION) * t
+                      - next_markov(&point_east);
         double turns = t * (1.0 / 600);
         double roll = 2 * M_PI * (turns - floor(turns)) + ARCSEC * next_markov(&roll_error);
         double measured_roll = roll + 10 * ARCSEC * normal(&roll_rng);
@@ -200,7 +201,8 @@ int64_t simulate(int64_t samples, double *signal, double (*fits)[5], double (*ra
         signal[k] = code < -32768 || code > 32767 ? NAN : code * (200.0 / 65536);
 
         if (sky.visible && count < WINDOW) {
-            span[count++] = (Sample){signal[k], measured_roll, {sky.aberration[0], sky.aberration[1]}};
+            span[count++] = (Sample){signal[k], measured_roll,
+                                     {sky.aberration[0], sky.aberration[1]}};
             time_sum += t;
             for (int i = 0; i < 3; i++) earth_sum[i] += sky.earth[i];
         } else if (count) {

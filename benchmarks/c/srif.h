@@ -2,10 +2,10 @@
 #include <math.h>
 #include <string.h>
 
-static inline void srif_start(int n, double info[n][n + 1], const double *x, const double *variance) {
+static inline void srif_start(int n, double info[n][n + 1], const double *x, const double *P0) {
     memset(info, 0, n * sizeof *info);
     for (int i = 0; i < n; i++) {
-        info[i][i] = 1 / sqrt(variance[i]);
+        info[i][i] = 1 / sqrt(P0[i]);
         info[i][n] = info[i][i] * x[i];
     }
 }

@@ -1,4 +1,4 @@
-"""Whole arrays, in place where numpy allows it. `python -m peers.in_numpy FILTERS N` runs it once."""
+"""Whole arrays, in place where possible. `python -m peers.in_numpy FILTERS N` runs it once."""
 
 import sys
 
