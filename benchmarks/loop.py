@@ -14,7 +14,7 @@ RATE, TONE, BANDWIDTH = 1_000_000, 100, 10_000.0  # Hz
 AMPLITUDE, SIGMA, GAIN = 5.0, 0.01, 7.5
 
 METHOD = f"""\
-The bundled `flux_locked_loop`, with a bandwidth of {BANDWIDTH:g} Hz and a period of {1e6 / RATE:g} µs,
+The bundled `flux_locked_loop`, with a bandwidth of {BANDWIDTH:g} Hz and {1e6 / RATE:g} µs a sample,
 follows a tone of {AMPLITUDE:g} flux quanta in white noise. Its output, lock flag and slip count are
 recorded at every sample. Each sample waits for the sine, cosine and arctangent of the last."""
 

@@ -145,8 +145,9 @@ def section(options: Options) -> str:
         "Spread of the run, rounds",
         "Agreement",
     ]
+    growth = net[1000] / net[100] if min(net.values()) > 0 else None  # noise can swamp a short run
     targets = report.targets(
-        report.at_most("Cost a block and sample, 1000 blocks over 100", net[1000] / net[100], 1.3),
+        report.at_most("Cost a block and sample, 1000 blocks over 100", growth, 1.3),
         report.at_most("Compile time, 1000 blocks over 100", cold[1000] / cold[100], 12),
     )
     return "\n\n".join(
