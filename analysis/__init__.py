@@ -9,9 +9,13 @@ from ._polynomials import LinearFitStep, linear_fit
 from ._spectra import SpectrumStep, spectrum
 from ._tones import SnrStep, snr
 from ._whiteness import WhitenessStep, whiteness
+from .diagrams.drawing import draw
 from .envelopes import plot_errors
+from .noise_plots import plot_allan, plot_spectrum
+from .reports.reporting import report
 from .smoothing import SmoothStep, smooth
 from .studies import Budget, MonteCarlo, Sweep, plot_budget
+from .time_plots import plot_signals
 
 __all__ = [
     "AllanStep",
@@ -26,12 +30,17 @@ __all__ = [
     "Sweep",
     "WhitenessStep",
     "allan",
+    "draw",
     "fit_noise",
     "linear_fit",
     "nees",
     "nis",
+    "plot_allan",
     "plot_budget",
     "plot_errors",
+    "plot_signals",
+    "plot_spectrum",
+    "report",
     "snr",
     "spectrum",
     "whiteness",

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.errors import ModelError, suggest
 from ironbird.graphs.graph import Graph
-from ironbird.graphs.safe_write import cannot_write
 from ironbird.runtime.result import Result
+
+from .panels import (
+    MOST_PANELS,
+    Destination,
+    add_legend,
+    check_plot_name,
+    name_panel,
+    save_figure,
+    stacked,
+)
+from .wording import time_unit, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMATS = (".png", ".svg", ".pdf")
-_TIME_UNITS = (("day", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
-_WIDE_RANGE = 30  # an envelope that shrinks more than this is drawn on a log scale
+_WIDE_RANGE = 30  # what shrinks more than this is drawn on a log scale
 
 
 def check_can_plot(graph: Graph, path: Path) -> None:
@@ -29,58 +37,62 @@ def check_can_plot(graph: Graph, path: Path) -> None:
         raise ModelError(f"model '{graph.name}' has no estimates to plot", "Add 'estimates:'.")
 
 
-def check_plot_name(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        hint = f"End it in {', '.join(_FORMATS)}."
-        raise ModelError(f"the name '{path.name}' shows no picture format", hint)
+def plot_errors(
+    result: Result, path: Destination = None, *, estimates: str | Sequence[str] | None = None
+) -> Figure:
+    """One panel for each estimate: its error, or its value where there is no truth.
 
-
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> None:
-    file = Path(path)
-    check_plot_name(file)
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(file, dpi=130)
-    except OSError as error:
-        raise cannot_write(file, error) from None
-
-
-def plot_errors(result: Result, path: str | os.PathLike[str] | None = None) -> Figure:
-    """One panel for each estimate: its error, or its value where there is no truth."""
-    from matplotlib.figure import Figure
-
-    names = list(result._histories)
+    The bands are 1 and 3 sigma. Where these or the error shrink more than thirtyfold, the scale
+    is linear about zero and logarithmic beyond.
+    """
+    known = result._histories
+    names = [estimates] if isinstance(estimates, str) else list(estimates or known)
     if not names:
         raise ModelError(f"'{result.name}' has no estimates to plot", "Add 'estimates:'.")
-    figure = Figure(figsize=(8, 0.8 + 2.6 * len(names)), layout="constrained")
-    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-    label, seconds = next((u for u in _TIME_UNITS if result.duration >= 5 * u[1]), _TIME_UNITS[-1])
+    for name in names:
+        if name not in known:
+            hint = suggest(name, known, "estimates with a history")
+            raise ModelError(f"there is no history of an estimate '{name}'", hint)
+    if len(names) > MOST_PANELS:
+        raise ModelError(f"{len(names)} estimates are too many for one figure", "Name some.")
+    return save_figure(errors_figure(result, names, f"{result.name}, seed {result.seed}"), path)
+
+
+def errors_figure(result: Result, names: list[str], title: str) -> Figure:
+    figure, panels = stacked(len(names), title)
+    label, seconds = time_unit(result.duration)
     for name, panel in zip(names, panels, strict=True):
         history = result._histories[name]
-        _draw(panel, history["time"] / seconds, history, result.estimates[name].unit)
-        panel.set_title(name, loc="left", parse_math=False)
-    panels[0].legend(loc="upper right")
-    panels[-1].set_xlabel(f"time [{label}]")
-    figure.suptitle(f"{result.name}, seed {result.seed}", parse_math=False)
-    if path is not None:
-        save_figure(figure, path)
+        what = "error" if "truth" in history else "estimate"
+        _draw(panel, history["time"] / seconds, history, what)
+        name_panel(panel, name, with_unit(what, result.estimates[name].unit))
+        add_legend(panel)
+    panels[-1].set_xlabel(with_unit("time", label))
     return figure
 
 
-def _draw(panel: Any, times: Any, history: dict[str, Any], unit: str) -> None:
-    what = "error" if "truth" in history else "estimate"
+def _draw(panel: Any, times: Any, history: dict[str, Any], what: str) -> None:
     line = history["value"] - history.get("truth", 0)
     if "sigma" in history:
         sigma, centre = history["sigma"], 0 if "truth" in history else line
         for width, shade in ((3, "#dbe7f3"), (1, "#a9c6e3")):
             low, high = centre - width * sigma, centre + width * sigma
             panel.fill_between(times, low, high, color=shade, label=f"±{width} sigma", linewidth=0)
-        known = sigma[sigma > 0]
-        if "truth" in history and known.size and known.max() > _WIDE_RANGE * known[-1]:
-            panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(known[-1])), linscale=2)
-            top = 10 * np.quantile(known, 0.97)
-            panel.set_ylim(-top, top)
-    panel.plot(times, line, color="#b3261e", linewidth=1, label=what)
-    panel.set_ylabel(f"{what} [{unit}]" if unit else what, parse_math=False)
-    panel.grid(alpha=0.3)
+        if "truth" in history:
+            _scale(panel, line, sigma)
+    marker = "." if len(times) < 50 else ""
+    panel.plot(times, line, color="#b3261e", linewidth=1, marker=marker, label=what)
     panel.margins(x=0)
+
+
+def _scale(panel: Any, error: Any, sigma: Any) -> None:
+    is_known = (sigma > 0) & np.isfinite(sigma)
+    if not is_known.any():
+        return
+    last, sizes = sigma[is_known][-1], np.abs(np.nan_to_num(error, posinf=0, neginf=0))
+    # A wide prior may leave the panel, but the error never does.
+    top = max(10 * np.quantile(sigma[is_known], 0.97), 2 * sizes.max())
+    if max(sigma[is_known].max(), sizes.max()) > _WIDE_RANGE * last:
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(last)), linscale=2)
+        panel.yaxis.get_major_locator().set_params(numticks=9)
+        panel.set_ylim(-top, top)

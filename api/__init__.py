@@ -30,6 +30,7 @@ from ironbird.graphs.streams import normal, uniform
 from ironbird.runtime.files import open_result
 from ironbird.runtime.result import Interrupted, Result, RunError
 
+from . import _notebook
 from ._running import load, run
 from ._stepper import Stepper
 from ._studies import budget, montecarlo, open_study, sweep
@@ -82,6 +83,8 @@ __all__ = [
     "sweep",
     "uniform",
 ]
+
+_notebook.install()
 
 
 def __getattr__(name: str) -> Any:

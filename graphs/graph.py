@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 from .block import Block
 from .check import check
@@ -67,6 +67,8 @@ class Graph:
     >>> graph.wire(tone, amplifier)
     >>> graph.record(volts=amplifier)
     """
+
+    _repr_svg_: ClassVar[Callable[[Graph], str | None]]  # for notebooks; `ironbird` supplies it
 
     def __init__(
         self,

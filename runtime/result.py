@@ -6,7 +6,7 @@ import signal
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import NDArray
 
@@ -59,6 +59,8 @@ class Result(Mapping[str, "xr.DataArray"]):
     profile: dict[str, float] = field(default_factory=dict)
     _histories: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
     _resumed_at: float = 0.0
+
+    _repr_html_: ClassVar[Callable[[Result], str]]  # for notebooks; `ironbird` supplies it
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

@@ -15,12 +15,13 @@ import typer
 from ironbird.graphs.errors import ModelError
 from ironbird.runtime.result import RunError
 
-from . import browse, check, fit_noise, run, studies
+from . import browse, check, fit_noise, pictures, run, studies
 from .console import complain, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run.run)
 studies.add_commands(app)
+pictures.add_commands(app)
 app.command()(check.check)
 app.command()(fit_noise.fit_noise)
 app.command()(browse.models)
