@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .declaration import Declared
 from .errors import ModelError
@@ -17,6 +18,10 @@ from .registry import BLOCKS
 from .streams import seed_sequence
 
 CLOCK_MEMBERS = ("t", "dt", "tick")
+
+Frequencies = NDArray[np.float64]
+SmallSignal = Mapping[str, Any] | None
+Spectra = Mapping[str, Any] | None
 
 
 def needs_a_clock() -> ModelError:
@@ -121,6 +126,35 @@ class Block(Declared):
 
     def carry_over(self, frame: Any, old_frame: Any, old: Self) -> None:
         """Adapt the state in `frame`, a copy of the old one, when a Stepper changes a parameter."""
+
+    # Hooks of linear analysis, which calls them after `setup`. A run never does.
+
+    def small_signal_model(self) -> SmallSignal:
+        """How small changes of the inputs reach the outputs; None if that is not linear.
+
+        The mapping holds one form:
+
+        - `gain`: a number, or a matrix of outputs by inputs. A NaN marks a pair that is not linear.
+        - `num`, `den`, `delay`: in rising powers of 1/z, and whole samples. Each is optional.
+        - `sections`: rows (b0, b1, b2, a1, a2) of (b0 w^2 + b1 w + b2) / (w^2 + a1 w + a2), with
+          w = z - 1.
+        - `A`, `B`, `C`, `D`, as in `state_space`. `change`, which is A - I, may stand for `A`: it
+          keeps the digits of slow poles.
+
+        `inputs` and `outputs` list the ports, whose elements follow each other; by default they
+        are the first of each. Here an input holds its value if a constant feeds it, and else NaN.
+        """
+        return None
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        """By name, the one-sided power density of each noise that adds to the first output.
+
+        `frequency` is in Hz. A density is a number or has one value for each frequency. For a
+        vector it may have a further axis of independent elements, or two of cross densities.
+        `(density, {port: factor})` adds one noise to several outputs. None means no noise, or an
+        unknown one if the block has a random stream.
+        """
+        return None
 
     # For use in `setup`.
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ironbird.graphs.block import Frequencies, SmallSignal, Spectra
 from ironbird.graphs.params import Real, Text, param
 from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State
 from ironbird.graphs.streams import normal, uniform
@@ -128,3 +129,21 @@ class Adc(Ladder):
         elif code == 0 and place < self.displacement(0) - 0.5:
             code -= 1
         return code - self.half
+
+    def small_signal_model(self) -> SmallSignal:
+        gain = 1 + self.gain_error
+        gains = [[gain, 0], [gain / self.lsb, 0]]
+        return {"inputs": ["in", "slope"], "outputs": ["out", "code"], "gain": gains}
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        if self.jitter or self.inl.any():
+            self.notice("the errors of jitter and inl depend on the signal, and are left out")
+        rounding, both = self._rounding_density(), {"out": 1, "code": 1 / self.lsb}
+        draws = {"none": 0, "triangular": 2}.get(self.dither, 1)
+        dithered = both | {"out": 0} if self.dither == "subtractive" else both
+        return {
+            "quantisation": (rounding, both),
+            "noise": (2 * self.dt * self.noise**2, both),
+            "dither": (draws * rounding, dithered),
+            "dnl": (self.dnl**2 * rounding, both),
+        }

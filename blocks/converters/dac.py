@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ironbird.graphs.block import Frequencies, SmallSignal, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Text, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Random, Signal
@@ -60,3 +61,17 @@ class Dac(Ladder):
         self.out = self.middle + (1 + self.gain_error) * self.lsb * rung + self.offset
         if self.noise:
             self.out += self.noise * normal(self.rng)
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": (1 + self.gain_error) * self.lsb / self.input_step}
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        if self.inl.any():
+            self.notice("the error of inl depends on the signal, and is left out")
+        rounding = (1 + self.gain_error) ** 2 * self._rounding_density()
+        is_whole = self.takes == "code" and self.signal_of("in").dtype is not float
+        return {
+            "quantisation": 0 if is_whole else rounding,
+            "noise": 2 * self.dt * self.noise**2,
+            "dnl": self.dnl**2 * rounding,
+        }

@@ -78,3 +78,7 @@ class Ladder(Block, abstract=True):
         i = int(place)
         smooth = self.curve[i] + (place - i) * (self.curve[i + 1] - self.curve[i])
         return smooth + self.pattern[mark & (len(self.pattern) - 1)]
+
+    def _rounding_density(self) -> float:
+        """Of an error that is uniform over one step, and white."""
+        return self.lsb**2 / 12 * 2 * self.dt

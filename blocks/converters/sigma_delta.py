@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
 from ironbird.graphs.params import Array, Integer, Real, param
 from ironbird.graphs.ports import Data, Input, Output, Random, State
 from ironbird.graphs.streams import uniform
@@ -61,3 +61,13 @@ class SigmaDelta(Block):
         self.older_error, self.error = self.error, min(max(level - wanted, -_SWING), _SWING)
         self.clipped = inside != place or abs(self.error) == _SWING
         self.out, self.code = self.low + level * self.lsb, int(level)
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"outputs": ["out", "code"], "gain": [1, 1 / self.lsb]}
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        if self.bits == 1:
+            self.notice("the error of one bit is far from white, so its spectrum is only a guide")
+        error = (1 + self.dither**2) * self.lsb**2 / 12 * 2 * self.dt
+        shaping = (2 * np.sin(np.pi * frequency * self.dt)) ** (2 * self.order)
+        return {"shaped": (error * shaping, {"out": 1, "code": 1 / self.lsb})}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.instances import check_state_size
@@ -72,3 +72,6 @@ class Delay(Block):
     def update(self) -> None:
         self.line[self.position] = self.in_
         self.position = self.position + 1 if self.position + 1 < len(self.line) else 0
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"delay": 0 if self._is_wire else len(self.line)}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.instances import check_state_size
 from ironbird.graphs.params import Array, Integer, Real, Text, Time, param
@@ -109,6 +109,9 @@ class Fir(TappedLine):
     def emit(self) -> None:
         self.out = self.weighted_sum(0)
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"num": self.weights[0], "delay": int(self._is_delayed)}
+
 
 class MovingAverage(Block):
     """The mean of the last n inputs: y[k] = (u[k] + ... + u[k-n+1]) / n.
@@ -153,3 +156,7 @@ class MovingAverage(Block):
                 rest, lost = two_sum(rest, lap[i])
                 rest_lost += lost
                 lap[i] = rest + rest_lost
+
+    def small_signal_model(self) -> SmallSignal:
+        count = len(self.lap) - 1
+        return {"num": np.full(count, 1 / count)}

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Real, Text, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Signal, State
@@ -104,6 +104,10 @@ class Integrator(Block):
             self.total, self.lost = self.floor, 0.0
         elif self.total > self.ceiling:
             self.total, self.lost = self.ceiling, 0.0
+
+    def small_signal_model(self) -> SmallSignal:
+        at_once = {"forward": 0, "trapezoid": 0.5, "backward": 1}[self.method]
+        return {"change": 0, "B": self.factor, "C": 1, "D": at_once * self.factor}
 
 
 def _times_time(unit: Unit) -> Unit:

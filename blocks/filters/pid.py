@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ironbird.graphs.block import Block
+import numpy as np
+
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Real, Text, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Signal, State
@@ -131,3 +133,15 @@ class Pid(Block):
                 max(growth, min(self.floor - wanted, 0.0)), max(self.ceiling - wanted, 0.0)
             )
         self.integral, self.lost = two_sum(self.integral, growth + self.lost)
+
+    def small_signal_model(self) -> SmallSignal:
+        # The states are the integral, and the lagged input that the derivative is measured from.
+        error, watched = np.array([1, -1]), np.array([float(self.input_weight), -1])
+        gap = 1 - self.derivative_pole
+        return {
+            "inputs": ["in", "measurement"],
+            "change": [[0, 0], [0, -gap]],
+            "B": [self.integral_gain * error, gap * watched],
+            "C": [1, -self.derivative_gain],
+            "D": self.proportional_gain * error + self.derivative_gain * watched,
+        }

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, Integer, Real, Text, param
 from ironbird.graphs.ports import Data, Input, Output, State
@@ -44,6 +44,9 @@ class Cascade(Block, abstract=True):
 
     def step(self) -> None:
         self.out = run_sections(self.rows, self.memory, self.in_)
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"sections": self.rows}
 
 
 class Classic(Cascade, abstract=True):

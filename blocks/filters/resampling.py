@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ironbird.graphs.block import SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.instances import check_state_size
 from ironbird.graphs.params import Array, Integer, Param, Real, Text, param
@@ -115,6 +116,9 @@ class Decimator(Resampler):
         if self.tick % self.factor == 0:
             self.out = self.weighted_sum(0)
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"num": self.weights[0]}
+
 
 class Interpolator(Resampler):
     """Fills in samples between its input's: y[k] = factor x sum of h[k - m factor] u[m].
@@ -139,3 +143,6 @@ class Interpolator(Resampler):
         if phase == 0:
             self.push()
         self.out = self.weighted_sum(phase)
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"num": self.weights[0]} if self.factor == 1 else None

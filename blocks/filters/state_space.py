@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ironbird.graphs.block import SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.params import Array, Real, Text, param
@@ -120,6 +121,11 @@ class Realised(Linear, abstract=True):
     def emit_vector(self) -> None:
         for i in range(len(self.out)):
             self.out[i] = _row_times(self.observe, i, self.stack)
+
+    def small_signal_model(self) -> SmallSignal:
+        A, B = np.hsplit(self.advance, [len(self.work)])
+        C, D = np.hsplit(self.observe, [len(self.work)])
+        return {"change" if self.carry else "A": A, "B": B, "C": C, "D": D if D.size else 0}
 
 
 class Discretised(Realised, abstract=True):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Signal, State
@@ -78,3 +78,6 @@ class TransferFunction(Linear):
         forward, backward, memory = self.forward, self.backward, self.memory
         for i in range(1, len(memory)):
             memory[i - 1] = memory[i] + forward[i] * self.in_ - backward[i] * self.out
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"num": self.forward, "den": self.backward}

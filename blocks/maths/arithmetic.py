@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.params import Real, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Signal
 from ironbird.graphs.units import ONE
@@ -43,6 +43,9 @@ class Gain(Block):
     def step(self) -> None:
         self.out = self.factor * self.in_
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": self.factor}
+
 
 class Add(Block):
     """Sums every wire into it: y = u1 + u2 + ...
@@ -66,6 +69,9 @@ class Add(Block):
             total += self.in_[i]
         self.out = total
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": [1] * len(self.in_)}
+
 
 class Subtract(Block):
     """The difference, in the unit of a: y = a - b.
@@ -80,3 +86,6 @@ class Subtract(Block):
 
     def step(self) -> None:
         self.out = self.a - self.b
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"inputs": ["a", "b"], "gain": [1, -1]}

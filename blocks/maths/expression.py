@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.params import Formula, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Signal
 
 from ..formulas import InputNames, Printer, define, input_names, parse_all
+from ._slopes import jacobian
 
 
 class Expression(Block):
@@ -63,3 +64,8 @@ class Expression(Block):
 
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
         return {"step": define("step", self._lines)}
+
+    def small_signal_model(self) -> SmallSignal:
+        values = {name: getattr(self, f"u{number}") for number, name in enumerate(self._inputs)}
+        period = float(self._context.period or np.nan)
+        return {"inputs": list(values), "gain": jacobian(self._trees, values, period)}

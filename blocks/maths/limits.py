@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Real, param
 from ironbird.graphs.ports import Data, Input, Output, State
@@ -52,6 +52,9 @@ class Saturation(_Interval):
         self.out = self.nearest()
         self.clipped = self.in_ < self.low or self.in_ > self.high
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": 1}
+
 
 class DeadZone(_Interval):
     """Zero within a zone: y = u - upper above it, and u - lower below it.
@@ -95,3 +98,6 @@ class RateLimit(Block):
         self.limited = self.in_ < low or self.in_ > high
         if not math.isnan(self.in_):
             self.last = self.out
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": 1}

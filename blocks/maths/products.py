@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Signal, show_shape
@@ -62,6 +62,9 @@ class Product(_Product):
     def step(self) -> None:
         self.out = self.a * self.b * self.factor
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"inputs": ["a", "b"], "gain": self.factor * np.array([self.b, self.a])}
+
 
 class Divide(_Product):
     """Divides element by element: y = a / b. A divisor of zero stops the run.
@@ -74,6 +77,9 @@ class Divide(_Product):
 
     def step(self) -> None:
         self.out = self.a / self.b * self.factor
+
+    def small_signal_model(self) -> SmallSignal:
+        return {"gain": self.factor / self.b} if self.b else None
 
 
 class Dot(_Product):
@@ -96,6 +102,9 @@ class Dot(_Product):
             total += self.a[i] * self.b[i]
         self.out = total * self.factor
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"inputs": ["a", "b"], "gain": self.factor * np.append(self.b, self.a)}
+
 
 class Cross(_Product):
     """The vector product in a right-handed frame: y = a x b.
@@ -114,6 +123,13 @@ class Cross(_Product):
         for i in range(3):
             j, k = (i + 1) % 3, (i + 2) % 3
             self.out[i] = (self.a[j] * self.b[k] - self.a[k] * self.b[j]) * self.factor
+
+    def small_signal_model(self) -> SmallSignal:
+        def crossing(v: Any) -> Any:
+            return np.array([[0, -v[2], v[1]], [v[2], 0, -v[0]], [-v[1], v[0], 0]])
+
+        gains = np.hstack([-crossing(self.b), crossing(self.a)])
+        return {"inputs": ["a", "b"], "gain": self.factor * gains}
 
 
 class MatrixProduct(_Product):
@@ -180,6 +196,16 @@ class MatrixProduct(_Product):
         for row in range(len(self.left())):
             for column in range(columns):
                 self.out.flat[row * columns + column] = self.element(row, column)
+
+    def small_signal_model(self) -> SmallSignal:
+        from scipy.sparse import eye_array, hstack, kron
+
+        left = self.a if self.matrix is None else self.fixed
+        by_right = kron(left, eye_array(self.b.shape[1]), "csr")
+        if self.matrix is not None:
+            return {"gain": self.factor * by_right}
+        by_left = kron(eye_array(len(left)), self.b.T, "csr")
+        return {"inputs": ["a", "b"], "gain": self.factor * hstack([by_left, by_right])}
 
 
 def _scalar_step(self: MatrixProduct) -> None:

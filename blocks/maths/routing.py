@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ironbird.graphs.block import Block
+import math
+
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.ports import Input, Output
 
 
@@ -20,3 +22,8 @@ class Switch(Block):
 
     def step(self) -> None:
         self.out = self.a if self.control else self.b
+
+    def small_signal_model(self) -> SmallSignal:
+        if math.isnan(self.control):
+            return None
+        return {"inputs": ["a", "b"], "gain": [1, 0] if self.control else [0, 1]}

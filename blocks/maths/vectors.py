@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ironbird.graphs import limits
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, SmallSignal
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, Flag, Integer, Kind, Names, Param, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Signal, show_shape
@@ -78,6 +78,9 @@ class Mux(Block):
             start += signal.size
         return {"step": define("step", lines)}
 
+    def small_signal_model(self) -> SmallSignal:
+        return {"inputs": self.inputs, "gain": 1}
+
 
 class _Rearrange(Block):
     """Each element of the output is one of the input."""
@@ -116,6 +119,11 @@ class _Rearrange(Block):
 
     def step_scalar(self) -> None:
         self.out = self.in_.flat[self.sources[0]]
+
+    def small_signal_model(self) -> SmallSignal:
+        from scipy.sparse import eye_array
+
+        return {"gain": eye_array(self.in_.size, format="csr")[self.sources]}
 
 
 class Select(_Rearrange):

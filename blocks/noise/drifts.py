@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Source
+from ironbird.graphs.block import Frequencies, Source, Spectra
 from ironbird.graphs.params import Real, param
 from ironbird.graphs.ports import Data, Random, State
 from ironbird.graphs.streams import normal
+
+from . import _densities
 
 
 class GaussMarkov(Source):
@@ -36,6 +38,10 @@ class GaussMarkov(Source):
         self.out = self.level
         self.level = self.keep * self.level + self.kick * normal(self.rng)
 
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        gap = -math.expm1(-self.dt / self.tau)
+        return {"drift": _densities.first_order(self.kick**2, gap, frequency, self.dt)}
+
 
 class RandomWalk(Source):
     """A Wiener process of variance q t: y[k+1] = y[k] + sqrt(q dt) w, from y[0] = initial.
@@ -62,6 +68,9 @@ class RandomWalk(Source):
         self.out = self.initial + self.walk
         self.walk += self.kick * normal(self.rng)
 
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return {"walk": _densities.first_order(self.kick**2, 0, frequency, self.dt)}
+
 
 class BandLimitedWiener(RandomWalk):
     """A random walk x through a low-pass: y[k] = a y[k-1] + (1 - a) x[k], a = exp(-dt/tau).
@@ -85,3 +94,8 @@ class BandLimitedWiener(RandomWalk):
         self.out = self.initial + self.level
         self.walk += self.kick * normal(self.rng)
         self.level += self.pull * (self.walk - self.level)
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        w = _densities.z_less_one(frequency, self.dt)
+        walk = _densities.first_order(self.kick**2, 0, frequency, self.dt)
+        return {"walk": walk * abs(self.pull / (w + self.pull)) ** 2}

@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ironbird.graphs.block import Block, Source
+from ironbird.graphs.block import Block, Frequencies, SmallSignal, Source, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Flag, Integer, Real, param
 from ironbird.graphs.ports import Data, Input, Output, Port, Random, State
 from ironbird.graphs.streams import Stream, uniform
 
+from . import _densities
 from .white import ordered_levels
 
 _MOST_JUMPS = 500  # in one period, on average; exp(-mean) must stay a normal float
@@ -34,6 +35,11 @@ def jumped_quanta(rng: Stream, quiet: float, most: int) -> int:
         total += pick if pick < 0 else pick + 1
         product *= uniform(rng)
     return total
+
+
+def jump_variance(mean_count: float, most: int) -> float:
+    """The variance of `jumped_quanta`."""
+    return mean_count * (most + 1) * (2 * most + 1) / 6
 
 
 class TelegraphNoise(Source):
@@ -68,6 +74,12 @@ class TelegraphNoise(Source):
         if uniform(self.rng) < self.leaving[self.side]:
             self.side = 1 - self.side
 
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        gap = sum(self.leaving)
+        variance = (self.levels[1] - self.levels[0]) ** 2 * math.prod(self.leaving) / gap**2
+        kicks = variance * gap * (2 - gap)
+        return {"switching": _densities.first_order(kicks, gap, frequency, self.dt)}
+
 
 class RandomJumps(Source):
     """Steps of whole quanta at Poisson times: y = quantum x (the sum of the jumps so far).
@@ -93,6 +105,10 @@ class RandomJumps(Source):
     def step(self) -> None:
         self.out = self.quantum * self.quanta
         self.quanta += jumped_quanta(self.rng, self.quiet, self.max_quanta)
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        kicks = self.quantum**2 * jump_variance(self.rate * self.dt, self.max_quanta)
+        return {"jumps": _densities.first_order(kicks, 0, frequency, self.dt)}
 
 
 class Dropouts(Block):
@@ -152,3 +168,9 @@ class Dropouts(Block):
     def update(self) -> None:
         if uniform(self.rng) < (self.ends if self.in_gap else self.starts):
             self.in_gap = not self.in_gap
+
+    def small_signal_model(self) -> SmallSignal:
+        return None if self.starts else {"gain": 1}
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return None if self.starts else {}

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from ironbird.graphs.block import Source
+from ironbird.graphs.block import Frequencies, Source, Spectra
 from ironbird.graphs.params import Real, param
 from ironbird.graphs.ports import Data, Random, State
 from ironbird.graphs.streams import normal
 
+from . import _densities
 from ._power_filter import advance, power_law
 from .white import sigma_of_density
 
@@ -52,6 +53,9 @@ class PowerLawNoise(_PowerLaw):
     def step(self) -> None:
         self.out = advance(self.modes, self.gaps, self.weights, self.direct, normal(self.rng))
 
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return {"law": _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)}
+
 
 class FlickerNoise(_PowerLaw):
     """A white floor with 1/f noise below a knee: S(f) = asd^2 (1 + (knee / f)^alpha), one-sided.
@@ -75,3 +79,7 @@ class FlickerNoise(_PowerLaw):
     def step(self) -> None:
         slow = advance(self.modes, self.gaps, self.weights, self.direct, normal(self.rng))
         self.out = slow + self.floor * normal(self.rng)
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        slow = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        return {"flicker": slow + self.asd**2}

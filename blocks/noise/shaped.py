@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ironbird.graphs.block import Source
+from ironbird.graphs.block import Frequencies, Source, Spectra
 from ironbird.graphs.errors import ModelError, brief
 from ironbird.graphs.params import Kind, Param, Real, param
 from ironbird.graphs.ports import Data, Random, State
@@ -20,6 +20,7 @@ from ironbird.graphs.streams import normal
 from ironbird.graphs.units import parse_unit
 from ironbird.graphs.values import plain
 
+from . import _densities
 from ._covariance import Floats, root_of
 from ._van_loan import discretise, stationary
 
@@ -130,6 +131,13 @@ class ShapedNoise(Source):
                 change += rows[i, j] * work[j]
             x[i] += change
         self.out = y
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        n = len(self.x)
+        change, kicks, row = self.rows[:, :n], self.rows[:, n:-1], self.rows[:, -1]
+        w = _densities.z_less_one(frequency, self.dt)
+        paths = row @ np.linalg.solve(w[:, None, None] * np.eye(n) - change, kicks[None])
+        return {"shaped": _densities.white((np.abs(paths) ** 2).sum(axis=1), self.dt)}
 
 
 @functools.lru_cache(maxsize=256)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.graphs.block import Source
+from ironbird.graphs.block import Frequencies, Source, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, param
 from ironbird.graphs.ports import Data, Random, State
@@ -90,3 +90,9 @@ class TabulatedNoise(Source):
                     sums[i + length] = 0.0
         self.out = y
         self.count += 1
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        if not self.asd.any():
+            return {}
+        log_asd = np.interp(np.log(frequency), np.log(self.frequencies), np.log(self.asd))
+        return {"table": np.exp(2 * log_asd)}

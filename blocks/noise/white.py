@@ -7,12 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block, Source
+from ironbird.graphs.block import Block, Frequencies, Source, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, Real, UnitName, param
 from ironbird.graphs.ports import Data, Output, Random, Signal
 from ironbird.graphs.streams import normal, uniform
 
+from . import _densities
 from ._covariance import correlation_of, root_of
 
 _ROUNDING = 1e-9  # of a correlation coefficient
@@ -66,6 +67,9 @@ class WhiteNoise(Source):
     def step(self) -> None:
         self.out = self.scale * normal(self.rng)
 
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return {"white": _densities.white(self.scale**2, self.dt)}
+
 
 class UniformNoise(Source):
     """Independent samples that are uniform from low to high: y[k] = low + (high - low) u[k].
@@ -97,6 +101,9 @@ class UniformNoise(Source):
 
     def step(self) -> None:
         self.out = self.base + self.span * uniform(self.rng)
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return {"white": _densities.white(self.span**2 / 12, self.dt)}
 
 
 class CorrelatedNoise(Block):
@@ -153,6 +160,9 @@ class CorrelatedNoise(Block):
             for j in range(len(self.out)):
                 total += self.root[i, j] * self.deviates[j]
             self.out[i] = total
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        return {"white": _densities.white(self.root @ self.root.T, self.dt)[None]}
 
 
 class RandomConstant(Source):

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Array, Flag, Param, Real, UnitName, param
 from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State, show_shape
 from ironbird.graphs.streams import normal
 from ironbird.graphs.units import Quantity, Unit, parse_unit
 
+from ..noise import _densities
 from ..noise._covariance import Floats
 from ..noise._power_filter import advance, power_law
 
@@ -204,3 +205,17 @@ class Imu(Block):
             self.clipped = True
             return math.copysign(self.limit[i], value)
         return value
+
+    def small_signal_model(self) -> SmallSignal:
+        gains = np.vstack([self.mixing, np.zeros_like(self.mixing)])
+        return {"outputs": ["out", "true_bias"], "gain": gains}
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        flicker = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        walk, both = _densities.first_order(1, 0, frequency, self.dt), {"out": 1, "true_bias": 1}
+        return {
+            "white": _densities.white(self.white**2, self.dt)[None],
+            "bias_instability": (np.outer(flicker, self.flicker**2), both),
+            "rate_random_walk": (np.outer(walk, self.kick**2), both),
+            "quantisation": _densities.white(self.quantum**2 / 12, self.dt)[None],
+        }

@@ -7,15 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block
+from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
 from ironbird.graphs.errors import ModelError
 from ironbird.graphs.params import Integer, Real, param
 from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State
 from ironbird.graphs.streams import normal
 from ironbird.graphs.units import ONE, Unit, parse_unit
 
+from ..noise import _densities
 from ..noise._power_filter import advance, power_law
-from ..noise.jumps import chance_of_no_jump, jumped_quanta
+from ..noise.jumps import chance_of_no_jump, jump_variance, jumped_quanta
 from ..noise.white import sigma_of_density
 
 
@@ -214,3 +215,26 @@ class Squid(Block):
         if self.quiet < 1 and self.age > 0:
             self.quanta += jumped_quanta(self.jump_rng, self.quiet, self.max_quanta)
         self.locked = not is_slewing and self.quanta == before
+
+    def small_signal_model(self) -> SmallSignal:
+        if self.gain_drift or np.isnan(self.gain_error):
+            self.notice("the changes of its gain are left out")
+        warmth = np.nan_to_num(self.temperature - self.reference_temperature)
+        scale = 1 + np.nan_to_num(self.gain_error) + self.gain_tempco * warmth
+        flux = self.to_flux * self.in_
+        per_kelvin = self.per_kelvin + (self.gain_tempco * flux if self.gain_tempco else 0)
+        gains = np.array([scale * self.to_flux, self.bias_to_flux, per_kelvin, flux])
+        return {
+            "inputs": ["in", "bias", "temperature", "gain_error"],
+            "gain": self.to_output * gains,
+        }
+
+    def noise_spectra(self, frequency: Frequencies) -> Spectra:
+        slow = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        kicks = jump_variance(self.jump_rate * self.dt, self.max_quanta)
+        in_quanta = {
+            "white": _densities.white(self.floor**2, self.dt),
+            "flicker": slow,
+            "jumps": _densities.first_order(kicks, 0, frequency, self.dt),
+        }
+        return {name: self.to_output**2 * density for name, density in in_quanta.items()}
