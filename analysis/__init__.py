@@ -11,6 +11,7 @@ from ._tones import SnrStep, snr
 from ._whiteness import WhitenessStep, whiteness
 from .diagrams.drawing import draw
 from .envelopes import plot_errors
+from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
 from .noise_plots import plot_allan, plot_spectrum
 from .reports.reporting import report
 from .smoothing import SmoothStep, smooth
@@ -22,26 +23,32 @@ __all__ = [
     "Budget",
     "FitNoiseStep",
     "LinearFitStep",
+    "Margins",
     "MonteCarlo",
     "NeesStep",
     "NisStep",
     "SnrStep",
     "SpectrumStep",
     "Sweep",
+    "Transfer",
     "WhitenessStep",
     "allan",
     "draw",
     "fit_noise",
     "linear_fit",
+    "loop_gain",
     "nees",
     "nis",
     "plot_allan",
     "plot_budget",
     "plot_errors",
+    "plot_noise",
     "plot_signals",
     "plot_spectrum",
+    "predict_noise",
     "report",
     "snr",
     "spectrum",
+    "transfer",
     "whiteness",
 ]

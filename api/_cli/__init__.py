@@ -15,7 +15,7 @@ import typer
 from ironbird.graphs.errors import ModelError
 from ironbird.runtime.result import RunError
 
-from . import browse, check, fit_noise, pictures, run, studies
+from . import browse, check, fit_noise, linear, new, pictures, run, schema, studies
 from .console import complain, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -23,9 +23,12 @@ app.command()(run.run)
 studies.add_commands(app)
 pictures.add_commands(app)
 app.command()(check.check)
+linear.add_commands(app)
 app.command()(fit_noise.fit_noise)
 app.command()(browse.models)
 app.command()(browse.blocks)
+app.add_typer(new.app, name="new")
+app.command()(schema.schema)
 
 
 def _show_version(asked: bool) -> None:

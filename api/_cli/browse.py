@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
+import io
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from ironbird.graphs.description import Description
 from ironbird.graphs.errors import Faults
 from ironbird.graphs.library import LOCAL_FILE, ModelFile, block_type, bundled
-from ironbird.graphs.params import REQUIRED, Param
-from ironbird.graphs.ports import Input, Output, Port, show_shape
-from ironbird.graphs.registry import BLOCKS, STEPS
+from ironbird.graphs.registry import BLOCKS, STEPS, STUDIES
 
-from . import options
+from . import options, reference
 from .console import say, say_table
 
 
@@ -50,78 +48,43 @@ def models(
 
 def blocks(
     type_name: Annotated[
-        str | None, typer.Argument(metavar="[TYPE]", help="A block, subgraph or analysis step.")
+        str | None, typer.Argument(metavar="[TYPE]", help="A block, subgraph, step or study.")
     ] = None,
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the reference of every type, or of TYPE.")
+    ] = False,
     modules: options.Blocks = None,
 ) -> None:
     """List the block types, or show one type's equation, parameters and ports."""
     options.import_blocks(modules)
-    if type_name is None:
-        classes = [registry.find(name) for registry in (BLOCKS, STEPS) for name in registry.names()]
-        rows = [(cls.type_name, _family(cls), _first_line(cls.__doc__)) for cls in classes]
-        say_table(("type", "family", "about"), sorted(rows, key=lambda row: row[1]))
-        return
-    kind = BLOCKS.find(type_name) or STEPS.find(type_name) or block_type(type_name, None)
-    if isinstance(kind, Description):
-        _show_model(kind)
+    if type_name is None and markdown:
+        say_file(reference.page(reference.all_types()))
+    elif type_name is None:
+        rows = [
+            (c.type_name, reference.family(c), reference.summary(c)) for c in reference.all_types()
+        ]
+        say_table(("type", "family", "about"), rows)
     else:
-        _show_class(kind)
+        found = BLOCKS.find(type_name) or STEPS.find(type_name) or STUDIES.find(type_name)
+        entry = reference.entry(found or block_type(type_name, None))
+        if markdown:
+            say_file(reference.section(entry))
+        else:
+            _show(entry)
 
 
-def _family(cls: type) -> str:
-    parts = cls.__module__.split(".")
-    if parts[:2] == ["ironbird", "blocks"]:
-        return parts[2]
-    return "analysis step" if parts[:2] == ["ironbird", "analysis"] else parts[0]
+def say_file(text: str) -> None:
+    """Print what is meant to be redirected to a file, in UTF-8 on any system."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    say(text.rstrip("\n"))
 
 
-def _show_model(model: Description) -> None:
-    say(f"{model.name}\n\n{model.doc}\n")
-    if model.params:
-        say_table(("param", "default"), [(k, str(s.value)) for k, s in model.params.items()])
-    for side, names in (("inputs", model.inputs), ("outputs", model.outputs)):
-        if names:
-            say(f"\n{side}: {', '.join(names)}")
-
-
-def _show_class(cls: Any) -> None:
-    say(f"{cls.type_name} ({cls.__name__} in Python)\n\n{inspect.cleandoc(cls.__doc__ or '')}\n")
-    rows = [(name, _kind(p), _default(p), p.doc) for name, p in cls._params.items()]
-    say_table(("parameter", "kind", "default", "about"), rows)
-    if ports := [m for m in getattr(cls, "_members", {}).values() if isinstance(m, Port)]:
+def _show(entry: reference.Entry) -> None:
+    python = f" ({entry.python_name} in Python)" if entry.python_name else ""
+    say(f"{entry.name}{python}\n\n{entry.doc}")
+    for head, rows in entry.tables:
         say()
-        say_table(("port", "kind", "about"), [(p.name, _port_kind(p), p.doc) for p in ports])
-
-
-def _kind(declared: Param) -> str:
-    if declared.choices:
-        return " | ".join(declared.choices)
-    if declared.level:
-        power = "" if declared.power == 1 else f"**{declared.power:g}"
-        times = f" x {declared.unit}" if declared.unit else ""
-        return f"{declared.kind.description}, [{declared.level}]{power}{times}"
-    unit = {None: "", "any": ", any unit"}.get(declared.unit, f", {declared.unit}")
-    return f"{declared.kind.description}{unit}"
-
-
-def _default(declared: Param) -> str:
-    if declared.default is REQUIRED:
-        return "required"
-    return "-" if declared.default is None else str(declared.default)
-
-
-def _port_kind(port: Port) -> str:
-    words = ["input" if isinstance(port, Input) else "output"]
-    words += [show_shape(port.shape)] if port.shape else []
-    words += [port.unit] if port.unit else []
-    words += [port.dtype.__name__] if port.dtype is not float else []
-    if isinstance(port, Input):
-        flags = {
-            "optional": port.optional,
-            "many": port.many,
-            "no feedthrough": not port.feedthrough,
-        }
-        words += [word for word, holds in flags.items() if holds]
-    if isinstance(port, Output) and port.when:
-        words.append("event")
-    return ", ".join(words)
+        say_table(head, rows)
+    for remark in entry.remarks:
+        say(f"\n{remark}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ironbird.graphs.check import check as check_model
-from ironbird.graphs.errors import Faults
+from ironbird.graphs.errors import Fault, Faults
 from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.library import LOCAL_FILE, describe, locate
 from ironbird.graphs.plan import Plan
@@ -24,17 +24,27 @@ def check(
     sets: options.Sets = None,
     blocks: options.Blocks = None,
 ) -> None:
-    """List every fault of a model, or of all models in a file. Nothing is compiled."""
+    """List the faults and likely mistakes of a model, or of a file's. Nothing is compiled."""
+    from ironbird.analysis.advice import likely_mistakes
+
     options.import_blocks(blocks)
     file, chosen = locate(target, model)
     params = options.params_from(sets)
-    faults = Faults()
+    faults, neighbours = Faults(), []
+    for name in file.nodes:
+        with Faults().at(None):
+            neighbours.append(file.model(name))
+    warned: set[Fault] = set()
     for name in [chosen] if chosen else list(file.nodes) or file.names():
         with faults.at(file.place):
             plan = check_model(describe(file, name, params), to_run=False)
             say(f"{name}: ok; {_outline(plan)}")
             for notice in plan.notices:
                 complain(f"note: {notice}")
+            for warning in likely_mistakes(plan, neighbours):
+                if warning not in warned:  # models that extend one another share their lines
+                    warned.add(warning)
+                    complain(f"warning: {warning}")
     faults.raise_any()
 
 

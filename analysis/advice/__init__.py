@@ -1,0 +1,24 @@
+"""Likely mistakes in a model that is valid: the warnings of `ironbird check`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ironbird.graphs.description import Description
+from ironbird.graphs.errors import Fault
+from ironbird.graphs.plan import Plan
+
+from ._aliasing import unfiltered_drops
+from ._instability import unstable_parts
+from ._unused import unused_blocks
+
+__all__: list[str] = []
+
+
+def likely_mistakes(plan: Plan, neighbours: Iterable[Description] = ()) -> list[Fault]:
+    """In the order of their lines. `neighbours` are the other models of the same file."""
+    found = [*unfiltered_drops(plan), *unstable_parts(plan), *unused_blocks(plan, neighbours)]
+    return sorted(
+        dict.fromkeys(found),
+        key=lambda f: (f.place.file, f.place.line or 0) if f.place else ("", 0),
+    )

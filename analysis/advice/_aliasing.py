@@ -1,0 +1,122 @@
+"""Drops in rate that fold a signal's high frequencies down.
+
+A drop alone is no mistake: a slow tone or an orbit may be sampled at any rate. So there must be a
+source with power above the reader's Nyquist frequency, and nothing on the way that removes it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ironbird.blocks.files import FileSource
+from ironbird.blocks.sources import Chirp, Sine, Square
+from ironbird.graphs.errors import Fault, ModelError
+from ironbird.graphs.exact import show_seconds
+from ironbird.graphs.plan import Node, Plan, Tap
+from ironbird.graphs.ports import State
+from ironbird.graphs.rates import stages
+
+from ..linear._network import Network, elements
+from ..linear._response import responses
+from ..linear._statements import asked_block, noise_statement
+from ._instability import is_loop
+
+_FOLDED = 0.1  # of the power in the two decades below Nyquist
+_PASSED = (
+    0.35  # of the peak power gain, over the octave above Nyquist; a single pole there passes 0.32
+)
+
+
+def unfiltered_drops(plan: Plan) -> Iterator[Fault]:
+    in_loops = {node for stage in stages(plan.nodes) if is_loop(stage) for node in stage}
+    for node in plan.nodes:
+        if not isinstance(slow := node.timing, Fraction):
+            continue
+        for tap in node.data_taps():
+            if source := _wide_source(tap, slow, in_loops):
+                assert isinstance(tap.timing, Fraction)
+                nyquist = float(1 / (2 * slow))
+                cause = (
+                    f"reads '{tap.node.path}' every {show_seconds(slow)}, not every "
+                    f"{show_seconds(tap.timing)}, with no anti-alias filter: "
+                    f"what '{source.path}' has above {nyquist:.4g} Hz folds down"
+                )
+                hint = (
+                    f"Put a lowpass with a cutoff below {nyquist:.4g} Hz before it, or a decimator."
+                )
+                yield Fault(cause, hint, node.places.get("period", node.place), node.subject)
+
+
+def _wide_source(tap: Tap, slow: Fraction, in_loops: set[Node]) -> Node | None:
+    waiting, seen = [tap], set()
+    for tap in waiting:
+        node, fast = tap.node, tap.timing
+        if not isinstance(fast, Fraction) or fast >= slow or tap.signal.dtype is bool:
+            continue
+        if (node, tap.port) in seen or not node.channels or not isinstance(node.timing, Fraction):
+            continue
+        seen.add((node, tap.port))
+        nyquist = float(1 / (2 * slow))
+        try:
+            if node.timing == fast and _is_wide(node, nyquist, float(fast)):
+                return node
+            # Feedback may filter, whatever its blocks do alone.
+            if node not in in_loops:
+                ports = _passing(node, tap.port, float(node.timing / (2 * slow)))
+                waiting += [before for port in ports for before in node.taps[port]]
+        except ModelError:  # a block that cannot be judged
+            continue
+    return None
+
+
+def _is_wide(node: Node, nyquist: float, dt: float) -> bool:
+    """Whether the block itself makes much power above `nyquist`."""
+    above = np.geomspace(nyquist, 0.5 / dt, 200)
+    below = np.geomspace(nyquist / 100, nyquist, 200)
+    for channel in range(len(node.drafts)):
+        block = asked_block(node, channel)
+        if isinstance(block, FileSource):
+            return True
+        if isinstance(block, Sine | Square | Chirp):
+            top = max(block.f_start, block.f_stop) if isinstance(block, Chirp) else block.frequency
+            if block.amplitude and abs(top) > nyquist:
+                return True
+        stated = noise_statement(node, block, np.append(below, above)) or {}
+        # Rounding after a filter is no sign that the filter was forgotten.
+        terms = [noise.density for name, noise in stated.items() if name != "quantisation"]
+        density = sum((np.abs(d).reshape(len(d), -1).sum(axis=1) for d in terms), np.zeros(400))
+        if np.trapezoid(density[200:], above) > _FOLDED * np.trapezoid(density[:200], below):
+            return True
+    return False
+
+
+def _passing(node: Node, output: str, nyquist: float) -> list[str]:
+    """The inputs whose power above `nyquist`, in cycles per sample, reaches an output."""
+    wired = [port for port in node.inputs if port in node.taps]
+    if not wired:
+        return []
+    network = Network([replace(node, channels=node.channels[:1])])
+    if output not in network.covered[node.path]:
+        has_memory = any(isinstance(member, State) for member in node.cls._members.values())
+        return [] if has_memory else wired
+    below = np.geomspace(nyquist / 100, nyquist, 64)
+    above = np.linspace(nyquist, min(2 * nyquist, 0.5), 64)
+    found = []
+    for port in wired:
+        starts = elements(node, port, 0)[:1] if node.is_channelwise else elements(node, port, 0)
+        for end in elements(node, output, 0)[:16]:
+            part = network.between(starts, end)
+            if not len(part):
+                continue
+            power = (np.abs(responses(part, starts, end, np.append(below, above))) ** 2).sum(axis=0)
+            is_static = not any(vertex.role == "state" for vertex in part)
+            if power[64:].mean() > _PASSED * power[:64].max() or (
+                np.isnan(power).all() and is_static
+            ):
+                found.append(port)
+                break
+    return found

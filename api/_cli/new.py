@@ -1,0 +1,172 @@
+"""`ironbird new`."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import keyword
+import os
+import re
+import shlex
+from collections.abc import Mapping
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ironbird.graphs import limits
+from ironbird.graphs.description import check_name
+from ironbird.graphs.errors import ModelError, brief, suggest
+from ironbird.graphs.library import FORMAT_VERSION, ModelFile, bundled
+from ironbird.graphs.registry import BLOCKS
+from ironbird.graphs.safe_write import cannot_write
+from ironbird.graphs.text_files import read_model_text
+from ironbird.graphs.yaml_tree import scalar
+
+from .console import say
+
+app = typer.Typer(no_args_is_help=True, help="Start a model, a block or a package of blocks.")
+
+Name = Annotated[Path, typer.Argument(metavar="NAME", help="Its name, which may follow a folder.")]
+
+
+@app.command()
+def model(
+    name: Name,
+    original: Annotated[
+        str | None, typer.Option("--from", metavar="MODEL", help="Copy a bundled model.")
+    ] = None,
+) -> None:
+    """Write NAME.yaml: a short readout chain, or a copy of a bundled model with its subgraphs."""
+    word = name.stem if name.suffix in (".yaml", ".yml") else name.name
+    check_name(word)
+    path = name if word != name.name else name.with_name(f"{word}.yaml")
+    key = word if isinstance(scalar(word), str) else json.dumps(word)
+    _create({path: _copy(original, word, key) if original else _filled("model", name=key)})
+    file = ModelFile(path)
+    verb = "check" if file.model(word).inputs else "run"
+    choice = f" --model {word}" if len(file.runnable()) > 1 else ""
+    say(f"Next: ironbird {verb} {_quoted(path)}{choice}")
+
+
+@app.command()
+def block(name: Name) -> None:
+    """Write NAME.py with a block of that type, and its test."""
+    word = name.name.removesuffix(".py")
+    words = _python_words(word)
+    path, test = name.with_name(f"{word}.py"), name.with_name(f"test_{word}.py")
+    _create({path: _filled("block", **words), test: _filled("test_block", **words)})
+    say(f"Next: pytest {_quoted(test)}")
+    say(f"      ironbird blocks {word} --blocks {_quoted(path)}")
+
+
+@app.command()
+def package(name: Name) -> None:
+    """Write a folder NAME: a package that gives its blocks to Ironbird once it is installed."""
+    words = _python_words(name.name.replace("-", "_"))
+    module = words["module"]
+    words |= {"project": name.name, "version": metadata.version("ironbird")}
+    if name.name.endswith(("_", "-")):
+        raise ModelError(
+            f"{brief(name.name)} cannot name a package", "End it in a letter or digit."
+        )
+    templates = {
+        "pyproject.toml": "pyproject",
+        "README.md": "readme",
+        f"src/{module}/__init__.py": "package",
+        f"src/{module}/blocks.py": "block",
+        f"tests/test_{module}.py": "test_block",
+    }
+    _create({name / file: _filled(template, **words) for file, template in templates.items()})
+    folder = _quoted(name) if name.is_absolute() else _quoted(f"./{name.as_posix()}")
+    say(f"Next: pip install -e {folder}")
+    say(f"      pytest {folder}")
+    say(f"      ironbird blocks {module}")
+
+
+def _quoted(path: Path | str) -> str:
+    return shlex.quote(path.as_posix() if isinstance(path, Path) else path)
+
+
+def _python_words(word: str) -> dict[str, str]:
+    """A name that is to be a module, a block type and, in CamelCase, a class."""
+    class_name = "".join(part.capitalize() for part in word.split("_"))
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", word) or any(
+        map(keyword.iskeyword, (word, class_name))
+    ):
+        hint = "Use small letters, digits and _, like thermal_lag, and no keyword of Python."
+        raise ModelError(f"{brief(word)} cannot name a block and its module", hint)
+    if BLOCKS.find(word) or word in bundled():
+        raise ModelError(f"there is a type '{word}' already", f"Choose another, like my_{word}.")
+    if (spec := importlib.util.find_spec(word)) and spec.origin:
+        raise ModelError(
+            f"there is a Python module '{word}' already", f"Choose another, like my_{word}."
+        )
+    return {"module": word, "class": class_name}
+
+
+def _filled(template: str, **words: str) -> str:
+    text = resources.files(__package__).joinpath("templates", f"{template}.txt").read_text("utf-8")
+    return re.sub(r"@(\w+)@", lambda match: words[match[1]], text)
+
+
+def _create(files: Mapping[Path, str]) -> None:
+    """All of the files, or none."""
+    for path in files:
+        if os.path.lexists(path):
+            raise ModelError(f"{path} exists already", "Choose another name. Nothing was written.")
+    written = []
+    for path, text in files.items():
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("x", encoding="utf-8") as file:
+                written.append(path)
+                file.write(text)
+        except OSError as error:
+            for mine in written:
+                mine.unlink()
+            raise cannot_write(path, error) from None
+    for path in files:
+        say(f"Wrote {path}")
+
+
+def _copy(original: str, name: str, key: str) -> str:
+    """The text of a bundled model and of those it is made of, as their authors wrote it."""
+    if original not in bundled():
+        hint = suggest(original, bundled(), "bundled models")
+        raise ModelError(f"there is no bundled model '{original}'", hint)
+    needed = [original]
+    for current in needed:
+        file = bundled()[current]
+        uses = [inner.name for inner in file.model(current).subgraphs()]
+        parent = file.nodes[current].value.get("extends")
+        uses = [parent.text, *uses] if parent else uses
+        needed += [use for use in dict.fromkeys(uses) if use in bundled() and use not in needed]
+    if name in needed[1:]:
+        raise ModelError(f"'{original}' is made with a model '{name}'", "Choose another name.")
+    heading, _ = _pieces(bundled()[original])
+    texts = [_pieces(bundled()[current])[1][current] for current in needed]
+    texts[0] = re.sub(rf"(?m)^  {re.escape(original)}:", f"  {key}:", texts[0], count=1)
+    start = f"# A copy of the bundled model {original}.\n{heading}version: {FORMAT_VERSION}\n"
+    return f"{start}models:\n" + "\n\n".join(texts) + "\n"
+
+
+def _pieces(file: ModelFile) -> tuple[str, dict[str, str]]:
+    """A file's opening comment, and the lines of each model with the comment above it."""
+    lines = read_model_text(file.path, limits.MODEL_FILE_BYTES).split("\n")
+    opening = next(i for i, line in enumerate(lines) if not line.startswith("#"))
+    texts = {}
+    for name, node in file.nodes.items():
+        first = last = (node.place.line or 1) - 1
+        depth = len(lines[first]) - len(lines[first].lstrip())
+        for number in range(first + 1, len(lines)):
+            if lines[number][: depth + 1].isspace() and lines[number].strip():
+                last = number
+            elif lines[number].strip() and not lines[number].lstrip().startswith("#"):
+                break
+        while lines[first - 1].startswith(" " * depth + "#"):
+            first -= 1
+        own = (re.sub(rf"^ {{{depth}}}", "  ", line) for line in lines[first : last + 1])
+        texts[name] = "\n".join(own)
+    return "".join(f"{line}\n" for line in lines[:opening]), texts
