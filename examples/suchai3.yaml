@@ -40,7 +40,7 @@ models:
           blocks:
             measured: &in_nanotesla {type: expression, expr: 100 * b, inputs: {b: mG}, unit: nT}
             modelled: *in_nanotesla
-            recording: {type: step, time: "${filter_start}", period: 1 s}
+            recording: {type: step, time: "${filter_start}"}
             filter:
               type: attitude_filter
               inertia: 1 # not published; as a sphere the body keeps its rate between samples

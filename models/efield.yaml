@@ -148,7 +148,11 @@ models:
     blocks:
       orbit: {type: efield_orbit, degree: "${degree}"}
       disturbance: {type: constant, value: [0, "${1e-6 * (case <= 2)}", 0], unit: N*m}
-      body: {type: rigid_body, inertia: "${inertia}", rate: "${rate}", gravity_gradient: "${case > 2}"}
+      body:
+        type: rigid_body
+        inertia: ${inertia}
+        rate: ${rate}
+        gravity_gradient: ${case > 2}
       native: {type: constant, value: "${ambient}", unit: V/m}
       in_body: {type: efield_body_axes}
       magnetometer: {type: magnetometer, sigma: "${magnetometer_sigma}"}

@@ -39,7 +39,10 @@ models:
         earth_angle: 0
       igrf: {type: igrf, start: 2007-01-01, earth_angle: 0}
       plasma: {type: motional_field}
-      east: {type: constant, value: ["${-ambient * sin(longitude)}", "${ambient * cos(longitude)}", 0]}
+      east:
+        type: constant
+        value: ["${-ambient * sin(longitude)}", "${ambient * cos(longitude)}", 0]
+        unit: V/m
       native: {type: storms_normal_part}
       payload:
         type: rigid_body
@@ -112,8 +115,8 @@ models:
               expr: e[0] - offset if ${use_efield} else nan
               inputs: {e: V/m, offset: V/m}
               unit: V/m
-            y_offset: {type: constant, value: "${assumed_y_offset / length}", period: 0.02 s}
-            collision: {type: impulse, time: "${event}", period: 0.02 s}
+            y_offset: {type: constant, value: "${assumed_y_offset / length}"}
+            collision: {type: impulse, time: "${event}"}
             filter:
               type: attitude_filter
               inertia: ${inertia}

@@ -10,7 +10,7 @@ from ironbird.graphs.check import check
 from ironbird.graphs.description import Description, Entry, check_name, parse_wire
 from ironbird.graphs.errors import ModelError, Place, brief, suggest
 from ironbird.graphs.library import block_type
-from ironbird.graphs.params import Array, Param, Structure, UnitName, param
+from ironbird.graphs.params import Array, Structure, UnitName, param
 from ironbird.graphs.ports import Data, Output, Signal
 from ironbird.graphs.registry import STEPS
 from ironbird.graphs.step import Recorded
@@ -42,7 +42,7 @@ class _Playback(Block):
     def kernels(self) -> Mapping[str, Any]:
         return {"step": _Playback.step_array} if self.values.ndim > 1 else {}
 
-    def length(self) -> int:
+    def sample_count(self) -> int:
         return len(self.values)
 
     def step(self) -> None:
@@ -51,17 +51,6 @@ class _Playback(Block):
     def step_array(self) -> None:
         for i in range(self.out.size):
             self.out.flat[i] = self.table[self.tick, i]
-
-
-class InnerModel(Structure):
-    """Blocks, wires, records and steps, as in a model file."""
-
-    description = "model"
-
-    @classmethod
-    def read(cls, value: Any, declared: Param) -> Any:
-        _described(value)  # so that a misspelt type shows before the first pass
-        return value
 
 
 def _described(model: Any) -> Description:
@@ -107,7 +96,8 @@ class CalibratedPassStep(Calibrating, name="calibrated_pass"):
     The calibration and its estimates are those of `calibrate_magnetometer`; start and stop limit
     the fit alone. In `model`, each recorded signal given here is a source with the name of its
     parameter. All that the model records and finds is added to this step's findings. It can use
-    every block type and bundled subgraph. Its seed is 0, so draw random values in the first pass.
+    every block type and bundled subgraph. Its period is the magnetometer's. Its seed is 0, so
+    draw random values in the first pass.
 
     Example:
         {type: calibrated_pass, magnetometer: raw, field: igrf, model: {record: {b: magnetometer}}}
@@ -115,7 +105,7 @@ class CalibratedPassStep(Calibrating, name="calibrated_pass"):
 
     magnetometer: Recorded = param("The raw readings; the model gets them calibrated.")
     field: Recorded = param("The true field, in inertial axes.")
-    model: InnerModel = param("Its blocks, wires, record and analysis.")
+    model: Structure = param("Its blocks, wires, record and analysis.")
     velocity: Recorded = _also("The velocity")
     electric: Recorded = _also("The field probes")
     gyro: Recorded = _also("The measured rate")
@@ -124,20 +114,29 @@ class CalibratedPassStep(Calibrating, name="calibrated_pass"):
     true_attitude: Recorded = _also("The true attitude")
     true_electric: Recorded = _also("The true ambient field")
 
+    def check(self) -> None:
+        super().check()
+        inner = _described(self.model)  # so that a misspelt type shows before the first pass
+        for name in sorted(inner.blocks.keys() & self._sources().keys()):
+            cause = f"the block '{name}' has the name of a source"
+            raise ModelError(cause, "Rename it.", param="model")
+
+    def _sources(self) -> dict[str, str]:
+        names = (name for name, declared in self._params.items() if declared.kind is Recorded)
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
     def _run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         raw = signals[self.magnetometer]
         findings = self._findings(raw, signals[self.field])
         inner = _described(self.model)
-        for name, declared in self._params.items():
-            if declared.kind is Recorded and (recorded := getattr(self, name)) is not None:
-                series = read_series(signals[recorded])
-                values, period = series.values, series.period
-                if name == "magnetometer":
-                    values = values @ findings[""]["scale"].values + findings[""]["offset"].values
-                if name in inner.blocks:
-                    raise ModelError(f"the block '{name}' has a source's name", "Rename it.")
-                settings = {"values": values, "unit": series.unit or None, "period": period}
-                inner.blocks[name] = _entry(_Playback, settings)
+        for name, recorded in self._sources().items():
+            series = read_series(signals[recorded])
+            values = series.values
+            if name == "magnetometer":
+                values = values @ findings[""]["scale"].values + findings[""]["offset"].values
+                inner.timing["period"] = Setting(series.period, _PLACE)
+            settings = {"values": values, "unit": series.unit or None, "period": series.period}
+            inner.blocks[name] = _entry(_Playback, settings)
         result = execute(check(inner))
         for text in result.notices:
             self.notice(text)

@@ -60,10 +60,7 @@ def calibrate_magnetometer(
 def _calibrate(span: Span, reference: Any, parameters: int, weighted: bool) -> xr.Dataset:
     import xarray as xr
 
-    if (count := whole(parameters, "parameters")) not in (6, 9):
-        hint = "Give 6 for scales and offsets, or 9 with the cross terms."
-        raise ModelError(f"cannot fit {count}", hint, param="parameters")
-    unit = span.series.unit
+    count, unit = _count(parameters), span.series.unit
     raw = span.own("samples", unit, (3,))
     if np.ndim(reference):
         given = span.other(reference, "reference", unit, (3,), ())
@@ -98,6 +95,13 @@ def _calibrate(span: Span, reference: Any, parameters: int, weighted: bool) -> x
     }
     names = [f"scale_{key}" for key in _ENTRIES][: count - 3] + [f"offset_{a}" for a in "xyz"]
     return xr.Dataset(variables, span.coords | {"parameter": names, "other_parameter": names})
+
+
+def _count(parameters: int) -> int:
+    if (count := whole(parameters, "parameters")) not in (6, 9):
+        hint = "Give 6 for scales and offsets, or 9 with the cross terms."
+        raise ModelError(f"cannot fit {count}", hint, param="parameters")
+    return count
 
 
 def _unpack(values: Floats) -> tuple[Floats, Floats]:
@@ -156,6 +160,10 @@ class Calibrating(SpanStep, abstract=True):
     weighted: Flag = param("Allow for the gain of the noise.", default=True)
     true_scale: Array = param("Three values or a matrix, if known.", default=None)
     true_offset: Array = param("Three values, if known.", default=None, unit="any")
+
+    def check(self) -> None:
+        _count(self.parameters)
+        self._truths("")
 
     def _findings(self, raw: xr.DataArray, reference: xr.DataArray) -> dict[str, Any]:
         span = Span(raw, None, self.start, self.stop)

@@ -172,6 +172,9 @@ class MomentumCheckStep(SpanStep, name="momentum_check"):
     spin_axis: Text = param("For the cone angle.", default="x", choices=("x", "y", "z"))
     true_cone: Real = param("The cone angle, if known.", default=None, unit="deg")
 
+    def check(self) -> None:
+        inertia_tensor(self.inertia)
+
     def _run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         given = signals[self.attitude], signals[self.rate], self.inertia
         found = momentum_check(*given, spin_axis=self.spin_axis, **self._span)

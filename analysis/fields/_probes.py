@@ -162,7 +162,7 @@ def recover_field(
 def _fit_window(rest: Floats, pointing: Floats, b: Floats, misdirection: Floats) -> list[Floats]:
     """The field, its sigmas from noise and from attitude, the offsets and their sigmas."""
     used = ~np.isnan(rest)
-    live, rows = used.any(axis=0), used.any(axis=1)
+    live, rows = np.asarray(used.any(axis=0)), used.any(axis=1)
     ambient, noise, systematic = np.full((3, 3), np.nan)
     offset, offset_sigma = np.full((2, len(live)), np.nan)
     if used.sum() > 2 + live.sum():
@@ -218,6 +218,9 @@ class RecoverFieldStep(SpanStep, name="recover_field"):
     attitude_covariance: Recorded = param("To count it in the sigmas.", default=None)
     truth: Recorded = param("The true ambient field, in inertial axes.", default=None)
 
+    def check(self) -> None:
+        boom_vectors(self.booms)
+
     def _run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         found = recover_field(
             signals[self.signal],
@@ -232,7 +235,8 @@ class RecoverFieldStep(SpanStep, name="recover_field"):
         )
         if lost := int(found["ambient"][:, 0].isnull().sum()):
             self.notice(f"{lost} of {found.sizes['window']} windows do not determine the field")
-        estimates, truths = {}, [None] * 3
+        estimates = {}
+        truths: Any = [None] * 3
         if "error" in found:
             truths = (found["mean"] - found["error"].mean("window")).values
             squares = np.sum(found["error"].values ** 2, axis=1)

@@ -25,11 +25,11 @@ _WIDEST_TURN = 0.1  # radians in one substep
 
 
 def _sigma(doc: str, unit: str, **more: Any) -> Any:
-    return param(doc, unit=unit, **({"minimum": 0} | more))
+    return param(doc, unit=unit, minimum=0, **more)
 
 
-def _vector(doc: str, unit: str, **more: Any) -> Input:
-    return Input(doc, unit=unit, shape=(3,), **({"optional": True} | more))
+def _vector(doc: str, unit: str, optional: bool = True, **more: Any) -> Input:
+    return Input(doc, unit=unit, shape=(3,), optional=optional, **more)
 
 
 class AttitudeFilter(Block):

@@ -74,7 +74,7 @@ class Igrf(Block):
         if not epochs[0] <= 0 <= epochs[-1]:
             hint = f"IGRF-14 covers {years[0]} to the start of {years[-1]}."
             raise ModelError(f"{self.start} is out of range", hint, param="start")
-        first = min(np.count_nonzero(epochs <= 0), len(epochs) - 1) - 1
+        first = min(int(np.sum(epochs <= 0)), len(epochs) - 1) - 1
         self.epochs, self.table = epochs[first:] * DAY, table[first:]
         if self.frame == "inertial":
             self.spin = ROTATION_RATE
