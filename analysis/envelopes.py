@@ -21,7 +21,7 @@ from .panels import (
     save_figure,
     stacked,
 )
-from .wording import time_unit, with_unit
+from .wording import shortened, time_unit, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,10 @@ def errors_figure(result: Result, names: list[str], title: str) -> Figure:
         history = result._histories[name]
         what = "error" if "truth" in history else "estimate"
         _draw(panel, history["time"] / seconds, history, what)
-        name_panel(panel, name, with_unit(what, result.estimates[name].unit))
+        if panel.get_yscale() == "symlog":
+            edge = panel.yaxis.get_transform().linthresh
+            panel.set_title(f"log scale beyond ±{edge:g}", loc="right", size=8, color="#566170")
+        name_panel(panel, shortened(name, 36), with_unit(what, result.estimates[name].unit))
         add_legend(panel)
     panels[-1].set_xlabel(with_unit("time", label))
     return figure
@@ -93,6 +96,6 @@ def _scale(panel: Any, error: Any, sigma: Any) -> None:
     # A wide prior may leave the panel, but the error never does.
     top = max(10 * np.quantile(sigma[is_known], 0.97), 2 * sizes.max())
     if max(sigma[is_known].max(), sizes.max()) > _WIDE_RANGE * last:
-        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(last)), linscale=2)
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(last)), linscale=1.5)
         panel.yaxis.get_major_locator().set_params(numticks=9)
         panel.set_ylim(-top, top)

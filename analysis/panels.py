@@ -96,6 +96,7 @@ def add_legend(panel: Any) -> None:
             fontsize=8,
             ncols=1 + count // 8,
             handlelength=1.2,
+            markerscale=1.5,
             columnspacing=0.8,
         )
         for text in legend.get_texts():

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEW = 100  # samples, each of which gets a dot
+_ROUNDING = 1e-12  # a signal that varies by less than this part of itself is drawn as constant
 
 
 def plot_signals(
@@ -71,9 +72,13 @@ def series_figure(
 
 
 def _draw(panel: Any, curve: Curve, own: Thinned, seconds: float) -> None:
+    # The noisiest channel goes to the back, or its band would hide the others.
+    roughness = np.nansum(np.abs(np.diff(own.values, axis=0)), axis=0)
+    depths = np.argsort(np.argsort(-roughness, kind="stable"))
     for column, label in enumerate(curve.labels):
         times, values = own.times[:, column] / seconds, own.values[:, column]
         style: dict[str, Any] = {"color": COLOURS[column], "linewidth": 0.8, "markersize": 3}
+        style |= {"zorder": 2 + depths[column] / 100, "alpha": 0.75 if depths[column] else 1}
         if curve.is_events:
             style |= {"linestyle": "", "marker": ".", "markersize": 2 if len(times) > _FEW else 6}
         elif len(times) <= _FEW:
@@ -99,6 +104,9 @@ def _draw(panel: Any, curve: Curve, own: Thinned, seconds: float) -> None:
     if not len(own.times):
         panel.text(0.5, 0.5, "no samples", ha="center", transform=panel.transAxes)
     panel.margins(x=0.005, y=0.08)
+    present = own.values[np.isfinite(own.values)]
+    if present.size and np.ptp(present) < _ROUNDING * (size := abs(present[0])):
+        panel.set_ylim(present[0] - 0.05 * size, present[0] + 0.05 * size)
 
 
 def _alone(times: Any, values: Any) -> Any:

@@ -25,6 +25,7 @@ def show_unit(unit: object) -> str:
     text = re.sub(r"sqrt\((\w+)\)", r"√\1", str(unit or ""))
     text = re.sub(r"(\w+)\*\*0\.5(?!\d)", r"√\1", text)
     text = re.sub(r"\*\*(-?\d+)(?![.\d])", lambda power: power[1].translate(_RAISED), text)
+    text = re.sub(r"(/√Hz)((?:/[^/()*]+)+)$", r"\2\1", text)
     return text.replace("**", "^").replace("*", "·")
 
 
@@ -36,7 +37,8 @@ def with_unit(what: str, unit: object) -> str:
 def time_unit(span: float) -> tuple[str, float]:
     """The unit for an axis of that many seconds, and the seconds in it."""
     smallest = _TIME_UNITS[-1] if span else ("s", 1)
-    return next((unit for unit in _TIME_UNITS if span >= 5 * unit[1]), smallest)
+    fits = (unit for unit in _TIME_UNITS if span >= (2.5 if unit[1] > 1 else 0.25) * unit[1])
+    return next(fits, smallest)
 
 
 def show_duration(seconds: float) -> str:

@@ -196,23 +196,21 @@ class _Tracer(Wiring):
         values = [
             _value(key, setting, scope.params, declared[key].doc if key in declared else "")
             for key, setting in entry.settings.items()
-            if key != "doc"
         ]
         values += [
             Value(key, _text(param.default), "default", param.doc)
             for key, param in declared.items()
-            if key not in entry.settings and key != "doc"
+            if key not in entry.settings
             if param.default is not None and param.default is not REQUIRED
         ]
         summary = inspect.cleandoc(node.cls.__doc__ or "").partition("\n")[0] if node.cls else ""
-        own_doc = entry.settings["doc"].value if "doc" in entry.settings else None
         probed = [port for owner, port in self._probes if owner is node]
         used = [port for port in [*node.outputs, *wired, *probed] if port in wired + probed]
         kind = node.cls.type_name if node.cls else self._types.get((scope.model.name, name), "?")
         return Part(
             node.path,
             kind,
-            str(own_doc or summary),
+            summary,
             _rates([node]),
             {
                 key: Line()

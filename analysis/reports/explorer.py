@@ -89,12 +89,10 @@ class Explorer:
         rates = ", ".join(show_rate(rate, in_full=True) for rate in part.rates)
         about = " · ".join(filter(None, [part.type if part.path else "", rates]))
         rows = [(v.name, tag("code", v.text), tag("code", v.origin), v.doc) for v in part.values]
-        if not part.is_subgraph:
-            values = table(("parameter", "value", "from", "about"), rows)
-        elif part.path:
-            values = table(("param", "value"), [row[:2] for row in rows])
-        else:
+        if part.is_subgraph:
             values = tag("ul", (tag("li", row[0], " ", row[1]) for row in rows), class_="params")
+        else:
+            values = table(("parameter", "value", "from", "about"), rows)
         is_left_out = part.is_subgraph and part not in self._views
         return joined(
             tag("h3", part.path or part.type, " ", tag("small", about)),

@@ -51,7 +51,7 @@ def estimates_table(result: Result) -> Markup:
 def _estimate_row(name: str, found: Estimate) -> list[str]:
     digits = 6
     if found.sigma and 0 < (ratio := abs(found.value / found.sigma)) < math.inf:
-        digits = min(17, max(3, math.floor(math.log10(ratio)) + 3))
+        digits = min(14, max(3, math.floor(math.log10(ratio)) + 3))
     figures = (
         (found.value, digits),
         (found.sigma, 3),

@@ -118,7 +118,7 @@ def budget(study: xr.Dataset) -> Markup:
 
 
 def _percent(part: Any, name: str) -> str:
-    share, sigma = (100 * float(part[key]) for key in (name, f"{name}_sigma"))
+    share, sigma = (round(100 * float(part[key]), 6) for key in (name, f"{name}_sigma"))
     return "–" if np.isnan(share) else f"{number(share)} ± {number(sigma, 2)}"
 
 
@@ -132,8 +132,9 @@ def _shares(study: xr.Dataset, name: str, part: Any) -> Markup:
         sizes = float(own["contribution"]), 100 * float(own["total_share"])
         rows.append([source, _percent(own, "share"), *map(number, sizes)])
     if np.isfinite(part["bias"]):
-        rows.append(["bias", _percent(part, "bias_share"), number(float(part["bias"])), ""])
-    rows.append(["interactions", _percent(part, "interaction_share"), "", ""])
+        bias = number(float(part["bias"]))
+        rows.append(["unexplained: bias", _percent(part, "bias_share"), bias, ""])
+    rows.append(["unexplained: interactions", _percent(part, "interaction_share"), "", ""])
     unit = show_unit(part["unit"].item())
     head = ("source", "share [%]", f"alone [{unit}]" if unit else "alone", "with interactions [%]")
     silent = [str(source) for source in part["source"].values if source not in sources]
