@@ -20,6 +20,7 @@ from ironbird.graphs.values import SWITCH_WORDS, plain
 
 Schema = dict[str, Any]
 
+_SECTIONS = {"block": "blocks", "step": "analysis", "study": "studies"}
 _NULL = {"type": "null"}
 _TEXT = {"type": ["string", "number", "boolean"]}
 _NUMBER = r"^\s*[-+−]?(\.?[0-9]|\.?([iI][nN][fF]|[nN][aA][nN])\s*$)"
@@ -111,46 +112,48 @@ def _settings(kind: Any) -> Schema:
     return {"description": about, "properties": properties, "additionalProperties": False}
 
 
-def _is_type(names: list[str]) -> Schema:
-    return {"type": "object", "properties": {"type": {"enum": names}}, "required": ["type"]}
+def _is_type(name: str) -> Schema:
+    return {"type": "object", "properties": {"type": {"const": name}}, "required": ["type"]}
 
 
-def _family(what: str, types: Mapping[str, Any], definitions: Schema) -> None:
-    """Defines `what`, its stricter forms `whole_` and `known_`, and the settings of each type."""
-    choices, settings, needs, bare = [], [], [], []
+def _family(what: str, types: Mapping[str, Any], definitions: Schema) -> dict[str, Schema]:
+    """Defines an entry, the names of its types and their settings. Gives each type's rule."""
+    section, choices, rules = _SECTIONS[what], [], {}
     for name, kind in types.items():
         own = _settings(kind)
         if what != "block":  # an item of a list may carry its name
             own["properties"].setdefault("name", _TEXT)
         definitions[f"{what}.{name}"] = own
         choices.append({"const": name, "description": own["description"].partition("\n")[0]})
-        settings.append({"if": _is_type([name]), "then": _ref(f"{what}.{name}")})
+        rules[name] = _each(section, {"if": _is_type(name), "then": _ref(f"{what}.{name}")})
         declared = {} if isinstance(kind, Description) else kind._params
         if required := [key for key, p in declared.items() if p.default is kinds.REQUIRED]:
-            needs.append({"if": _is_type([name]), "then": {"required": required}})
-            bare.append(name)
+            needs = {"if": _is_type(name), "then": {"required": required}, "not": {"const": name}}
+            rules[name] |= _unless_extending(_each(section, needs))
     # `package.name` picks one package's type.
     definitions[f"{what}_type"] = _either(*choices, {"type": "string", "pattern": r"^\w+\.\w+$"})
-    any_type = _either(_ref(f"{what}_type"), {"type": "string"})
-    definitions[what] = {
-        "type": ["object", "string", "null"],
-        "properties": {"type": any_type},
-        "allOf": settings or [{}],
-    }
-    definitions[f"whole_{what}"] = {
-        "type": ["object", "string"],
-        "required": ["type"],
-        "allOf": [*needs, {"not": {"enum": [*bare, ""]}}],
-    }
+    any_type = _either({"type": "string"}, _ref(f"{what}_type"))
+    definitions[what] = {"type": ["object", "string", "null"], "properties": {"type": any_type}}
     definitions[f"known_{what}"] = {
         "properties": {"type": _ref(f"{what}_type")},
         "if": {"type": "string"},
         "then": _ref(f"{what}_type"),
     }
+    return rules
+
+
+def _unless_extending(rule: Schema) -> Schema:
+    """With `extends`, an entry may lean on the one that it inherits."""
+    return {"if": {"required": ["extends"]}, "else": rule}
+
+
+def _every_model(rule: Schema) -> Schema:
+    return {"properties": {"models": {"additionalProperties": rule}}}
 
 
 def _each(section: str, entry: Schema) -> Schema:
-    return {section: {"additionalProperties": entry, "items": entry}}
+    lists = {} if section in ("blocks", "estimates") else {"items": entry}
+    return {"properties": {section: {"additionalProperties": entry, **lists}}}
 
 
 def _model() -> Schema:
@@ -183,16 +186,11 @@ def _model() -> Schema:
         "analysis": _named(step, "Steps on the recorded signals.", step),
         "studies": _named(study, "Sets of runs.", study),
     }
-    whole = _each("blocks", _ref("whole_block")) | _each("analysis", _ref("whole_step"))
-    whole |= _each("studies", _ref("whole_study")) | _each("estimates", {"required": ["value"]})
-    return {
-        "type": "object",
-        "properties": properties,
-        "additionalProperties": False,
-        # With `extends`, an entry may lean on the one that it inherits.
-        "if": {"required": ["extends"]},
-        "else": {"properties": whole},
-    }
+    typed = {"type": ["object", "string"], "required": ["type"]}
+    whole = [_each(section, typed) for section in _SECTIONS.values()]
+    whole.append(_each("estimates", {"required": ["value"]}))
+    shape = {"type": "object", "properties": properties, "additionalProperties": False}
+    return shape | _unless_extending({"allOf": whole})
 
 
 def _classes(registry: Registry) -> dict[str, Any]:
@@ -221,16 +219,20 @@ def model_schema(subgraphs: Mapping[str, Description] | None = None) -> Schema:
     }
     models = {name: file.model(name) for name, file in sorted(bundled().items())}
     offered = {name: model for name, model in models.items() if model.inputs or model.outputs}
-    _family("block", offered | _classes(BLOCKS) | dict(subgraphs or {}), definitions)
-    _family("step", _classes(STEPS), definitions)
-    _family("study", _classes(STUDIES), definitions)
-
-    def every_model(rule: Schema) -> Schema:
-        return {"properties": {"models": {"additionalProperties": rule}}}
-
-    known = every_model({"properties": _each("blocks", _ref("known_block"))})
+    blocks = _family("block", offered | _classes(BLOCKS) | dict(subgraphs or {}), definitions)
+    steps = _family("step", _classes(STEPS), definitions)
+    studies = _family("study", _classes(STUDIES), definitions)
+    rules = [_every_model({"allOf": [*steps.values(), *studies.values()]})]
+    for name, rule in blocks.items():
+        # A file's own subgraph hides the type of the same name.
+        is_hidden = {"properties": {"models": {"required": [name]}}}
+        is_own = name in (subgraphs or {})
+        rules.append(
+            _every_model(rule) if is_own else {"if": is_hidden, "else": _every_model(rule)}
+        )
+    known = _every_model(_each("blocks", _ref("known_block")))
     has_ports = _either({"required": ["inputs"]}, {"required": ["outputs"]})
-    has_none = {"not": {"required": ["include"]}, **every_model({"not": has_ports})}
+    has_none = {"not": {"required": ["include"]}, **_every_model({"not": has_ports})}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "Ironbird model file",
@@ -245,6 +247,6 @@ def model_schema(subgraphs: Mapping[str, Description] | None = None) -> Schema:
         },
         "additionalProperties": False,
         "anyOf": [{"required": ["models"]}, {"required": ["include"]}],
-        "allOf": [{"if": has_none, "then": known} if subgraphs is None else known],
+        "allOf": [{"if": has_none, "then": known} if subgraphs is None else known, *rules],
         "definitions": definitions,
     }

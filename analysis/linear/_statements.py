@@ -56,20 +56,22 @@ def asked_block(node: Node, channel: int) -> Block:
     for name, port in node.inputs.items():
         if taps := node.taps.get(name):
             shape, size = signals[name].shape, signals[name].size
-            held = [np.broadcast_to(_held(tap), len(node.channels) * size) for tap in taps]
-            values = np.array(held)[:, channel * size : (channel + 1) * size].reshape(-1, *shape)
+            wanted = range(channel * size, (channel + 1) * size)
+            values = np.array([_held(tap, wanted) for tap in taps]).reshape(-1, *shape)
             vars(block)[port.attr] = values if port.many else values[0]
             signals[name] = Signal(shape, signals[name].unit, taps[0].signal.dtype)
     block._context = replace(block._context, signals=signals)
     return block
 
 
-def _held(tap: Tap) -> Any:
-    if tap.node.methods or not tap.node.channels:
-        return np.nan
-    attr = tap.node.ports[tap.port].attr
-    whole = np.ravel([channel.fields[attr].value for channel in tap.node.channels])
-    return tap.scale * whole[tap.start : tap.start + tap.signal.size]
+def _held(tap: Tap, wanted: range) -> Floats:
+    """Some elements of a wire whose writer has no kernel, and so never changes."""
+    writer = tap.node
+    if writer.methods or not writer.channels:
+        return np.full(len(wanted), np.nan)
+    attr, size = writer.ports[tap.port].attr, writer.signals[tap.port].size
+    places = (divmod(tap.start + i % tap.signal.size, size) for i in wanted)
+    return tap.scale * np.array([writer.channels[c].fields[attr].value.flat[i] for c, i in places])
 
 
 def linear_statement(node: Node, block: Block) -> Statement | None:

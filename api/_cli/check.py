@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated
 
 import typer
@@ -34,7 +35,7 @@ def check(
     for name in file.nodes:
         with Faults().at(None):
             neighbours.append(file.model(name))
-    warned: set[Fault] = set()
+    warned = set()
     for name in [chosen] if chosen else list(file.nodes) or file.names():
         with faults.at(file.place):
             plan = check_model(describe(file, name, params), to_run=False)
@@ -42,10 +43,15 @@ def check(
             for notice in plan.notices:
                 complain(f"note: {notice}")
             for warning in likely_mistakes(plan, neighbours):
-                if warning not in warned:  # models that extend one another share their lines
-                    warned.add(warning)
+                # Models share lines, by `extends` and through subgraphs.
+                if (gist := (warning.place, warning.hint, _own_name(warning))) not in warned:
+                    warned.add(gist)
                     complain(f"warning: {warning}")
     faults.raise_any()
+
+
+def _own_name(warning: Fault) -> str:
+    return re.split("['.]", warning.subject)[-2]
 
 
 def _outline(plan: Plan) -> str:

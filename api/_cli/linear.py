@@ -74,6 +74,8 @@ def bode(
         return
     if not frequencies:
         columns = _bode_columns(found.bode(_round_frequencies(data["frequency"].values)))
+    for name in ("gain [dB]", "phase [deg]"):
+        columns[name] = columns[name].round(3) + 0.0
     say(f"{found.name} ({found.stability})")
     rows = [[number(value) for value in row] for row in zip(*columns.values(), strict=True)]
     say_table(list(columns), rows, range(len(columns)))

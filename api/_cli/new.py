@@ -15,16 +15,15 @@ from typing import Annotated
 
 import typer
 
-from ironbird.graphs import limits
 from ironbird.graphs.description import check_name
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.library import FORMAT_VERSION, ModelFile, bundled
+from ironbird.graphs.errors import ModelError, brief
+from ironbird.graphs.library import ModelFile, bundled
 from ironbird.graphs.registry import BLOCKS
 from ironbird.graphs.safe_write import cannot_write
-from ironbird.graphs.text_files import read_model_text
 from ironbird.graphs.yaml_tree import scalar
 
 from .console import say
+from .copying import copy_of
 
 app = typer.Typer(no_args_is_help=True, help="Start a model, a block or a package of blocks.")
 
@@ -43,7 +42,7 @@ def model(
     check_name(word)
     path = name if word != name.name else name.with_name(f"{word}.yaml")
     key = word if isinstance(scalar(word), str) else json.dumps(word)
-    _create({path: _copy(original, word, key) if original else _filled("model", name=key)})
+    _create({path: copy_of(original, word, key) if original else _filled("model", name=key)})
     file = ModelFile(path)
     verb = "check" if file.model(word).inputs else "run"
     choice = f" --model {word}" if len(file.runnable()) > 1 else ""
@@ -129,44 +128,3 @@ def _create(files: Mapping[Path, str]) -> None:
             raise cannot_write(path, error) from None
     for path in files:
         say(f"Wrote {path}")
-
-
-def _copy(original: str, name: str, key: str) -> str:
-    """The text of a bundled model and of those it is made of, as their authors wrote it."""
-    if original not in bundled():
-        hint = suggest(original, bundled(), "bundled models")
-        raise ModelError(f"there is no bundled model '{original}'", hint)
-    needed = [original]
-    for current in needed:
-        file = bundled()[current]
-        uses = [inner.name for inner in file.model(current).subgraphs()]
-        parent = file.nodes[current].value.get("extends")
-        uses = [parent.text, *uses] if parent else uses
-        needed += [use for use in dict.fromkeys(uses) if use in bundled() and use not in needed]
-    if name in needed[1:]:
-        raise ModelError(f"'{original}' is made with a model '{name}'", "Choose another name.")
-    heading, _ = _pieces(bundled()[original])
-    texts = [_pieces(bundled()[current])[1][current] for current in needed]
-    texts[0] = re.sub(rf"(?m)^  {re.escape(original)}:", f"  {key}:", texts[0], count=1)
-    start = f"# A copy of the bundled model {original}.\n{heading}version: {FORMAT_VERSION}\n"
-    return f"{start}models:\n" + "\n\n".join(texts) + "\n"
-
-
-def _pieces(file: ModelFile) -> tuple[str, dict[str, str]]:
-    """A file's opening comment, and the lines of each model with the comment above it."""
-    lines = read_model_text(file.path, limits.MODEL_FILE_BYTES).split("\n")
-    opening = next(i for i, line in enumerate(lines) if not line.startswith("#"))
-    texts = {}
-    for name, node in file.nodes.items():
-        first = last = (node.place.line or 1) - 1
-        depth = len(lines[first]) - len(lines[first].lstrip())
-        for number in range(first + 1, len(lines)):
-            if lines[number][: depth + 1].isspace() and lines[number].strip():
-                last = number
-            elif lines[number].strip() and not lines[number].lstrip().startswith("#"):
-                break
-        while lines[first - 1].startswith(" " * depth + "#"):
-            first -= 1
-        own = (re.sub(rf"^ {{{depth}}}", "  ", line) for line in lines[first : last + 1])
-        texts[name] = "\n".join(own)
-    return "".join(f"{line}\n" for line in lines[:opening]), texts
