@@ -6,6 +6,7 @@ source with power above the reader's Nyquist frequency, and nothing on the way t
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
@@ -13,22 +14,21 @@ from fractions import Fraction
 import numpy as np
 
 from ironbird.blocks.files import FileSource
+from ironbird.blocks.maths import Expression
 from ironbird.blocks.sources import Chirp, Sine, Square
-from ironbird.graphs.errors import Fault, ModelError
+from ironbird.graphs.errors import Fault, Faults
 from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.plan import Node, Plan, Tap
-from ironbird.graphs.ports import State
 from ironbird.graphs.rates import stages
 
 from ..linear._network import Network, elements
 from ..linear._response import responses
 from ..linear._statements import asked_block, noise_statement
-from ._instability import is_loop
+from ._instability import has_memory, is_loop
 
 _FOLDED = 0.1  # of the power in the two decades below Nyquist
-_PASSED = (
-    0.35  # of the peak power gain, over the octave above Nyquist; a single pole there passes 0.32
-)
+# Of the peak power gain, over the octave above Nyquist. A single pole at Nyquist passes 0.32.
+_PASSED = 0.35
 
 
 def unfiltered_drops(plan: Plan) -> Iterator[Fault]:
@@ -52,7 +52,8 @@ def unfiltered_drops(plan: Plan) -> Iterator[Fault]:
 
 
 def _wide_source(tap: Tap, slow: Fraction, in_loops: set[Node]) -> Node | None:
-    waiting, seen = [tap], set()
+    is_angle = bool(tap.signal.unit and tap.signal.unit.has_angle)
+    waiting, seen, found = [tap], set(), None
     for tap in waiting:
         node, fast = tap.node, tap.timing
         if not isinstance(fast, Fraction) or fast >= slow or tap.signal.dtype is bool:
@@ -60,17 +61,30 @@ def _wide_source(tap: Tap, slow: Fraction, in_loops: set[Node]) -> Node | None:
         if (node, tap.port) in seen or not node.channels or not isinstance(node.timing, Fraction):
             continue
         seen.add((node, tap.port))
-        nyquist = float(1 / (2 * slow))
-        try:
-            if node.timing == fast and _is_wide(node, nyquist, float(fast)):
-                return node
+        if is_angle and _wraps(node):  # no filter can smooth a phase that jumps by a turn
+            return None
+        with Faults().at(None):  # a block that cannot be judged draws no warning
+            if (
+                not found
+                and node.timing == fast
+                and _is_wide(node, float(1 / (2 * slow)), float(fast))
+            ):
+                found = node
             # Feedback may filter, whatever its blocks do alone.
             if node not in in_loops:
                 ports = _passing(node, tap.port, float(node.timing / (2 * slow)))
                 waiting += [before for port in ports for before in node.taps[port]]
-        except ModelError:  # a block that cannot be judged
-            continue
-    return None
+    return found
+
+
+def _wraps(node: Node) -> bool:
+    block = node.channels[0].block
+    trees = block._trees if isinstance(block, Expression) else []
+    return any(
+        isinstance(part, ast.Mod) or (isinstance(part, ast.Name) and part.id in ("floor", "atan2"))
+        for tree in trees
+        for part in ast.walk(tree)
+    )
 
 
 def _is_wide(node: Node, nyquist: float, dt: float) -> bool:
@@ -101,8 +115,7 @@ def _passing(node: Node, output: str, nyquist: float) -> list[str]:
         return []
     network = Network([replace(node, channels=node.channels[:1])])
     if output not in network.covered[node.path]:
-        has_memory = any(isinstance(member, State) for member in node.cls._members.values())
-        return [] if has_memory else wired
+        return [] if has_memory(node) else wired
     below = np.geomspace(nyquist / 100, nyquist, 64)
     above = np.linspace(nyquist, min(2 * nyquist, 0.5), 64)
     found = []

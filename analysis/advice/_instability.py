@@ -13,6 +13,7 @@ import numpy as np
 from ironbird.graphs.block import Block
 from ironbird.graphs.errors import Fault, Faults, ModelError
 from ironbird.graphs.plan import Node, Plan
+from ironbird.graphs.ports import State
 from ironbird.graphs.rates import stages
 
 from ..linear._network import Network
@@ -26,6 +27,10 @@ def is_loop(stage: list[Node]) -> bool:
     return len(stage) > 1 or any(tap.node is stage[0] for tap in stage[0].data_taps())
 
 
+def has_memory(node: Node) -> bool:
+    return any(isinstance(member, State) for member in node.cls._members.values())
+
+
 def unstable_parts(plan: Plan) -> Iterator[Fault]:
     """An unstable plant that a loop holds steady is no mistake, so loops are judged whole."""
     for stage in stages(plan.nodes):
@@ -33,10 +38,7 @@ def unstable_parts(plan: Plan) -> Iterator[Fault]:
             continue
         if not is_loop(stage):
             node = stage[0]
-            if (
-                node.cls.small_signal_model is Block.small_signal_model
-                or "step" not in node.methods
-            ):
+            if node.cls.small_signal_model is Block.small_signal_model or not has_memory(node):
                 continue
             stage = [replace(node, channels=node.channels[: len(node.drafts)])]
         try:

@@ -12,13 +12,13 @@ from ironbird.graphs.block import Block, SmallSignal, Spectra
 
 
 def small_signal_model(block: Block) -> SmallSignal:
-    if isinstance(block, Magnetometer):
+    if type(block) is Magnetometer:
         return {"gain": block.mixing}
-    return _linearised(block) if isinstance(block, Ode) else None
+    return _linearised(block) if type(block) is Ode else None
 
 
 def noise_spectra(block: Block) -> Spectra:
-    if not isinstance(block, Magnetometer):
+    if type(block) is not Magnetometer:
         return None
     variances = {"white": block.white**2, "quantisation": block.quantum**2 / 12}
     return {name: 2 * block.dt * variance[None] for name, variance in variances.items()}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def margins_of(response: Response, cycles: Floats, dt: float, stability: str) ->
     )
 
 
-def _crossings(side: Callable[[Floats], Floats], cycles: Floats, sides: Floats) -> Floats:
+def _crossings(side: Callable[[Floats], Any], cycles: Floats, sides: Any) -> Floats:
     """Bisects all of them at once, since a long delay brings thousands."""
     places = np.flatnonzero(sides[1:] != sides[:-1])
     low, high = cycles[places], cycles[places + 1]

@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from ironbird.graphs.block import Block
 from ironbird.graphs.errors import Fault, Faults, ModelError
 from ironbird.graphs.exact import show_seconds
 from ironbird.graphs.plan import Node, Timing
@@ -204,7 +203,7 @@ class Network:
             cause = f"this {kind} is not linear{''.join(ends)}"
         else:
             cause = f"this {kind} has no linear model"
-            if node.cls.small_signal_model is Block.small_signal_model and not is_built_in(node):
+            if not is_built_in(node):
                 hint = "If it is linear, state that in its method small_signal_model."
         return [Fault(cause, hint, node.place, node.subject)]
 

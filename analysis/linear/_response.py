@@ -72,7 +72,7 @@ def _solve(entries: dict[tuple[int, int], Complexes], known: Complexes) -> Compl
         matrix = np.zeros((len(known), size, size), complex)
         matrix[:, rows, columns] = values
         try:
-            found = np.linalg.solve(matrix, known[..., None])
+            found: Any = np.linalg.solve(matrix, known[..., None])
             for _ in range(_REFINEMENTS):
                 found += np.linalg.solve(matrix, known[..., None] - matrix @ found)
             return found[..., 0]

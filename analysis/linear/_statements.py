@@ -74,10 +74,18 @@ def _held(tap: Tap, wanted: range) -> Floats:
     return tap.scale * np.array([writer.channels[c].fields[attr].value.flat[i] for c, i in places])
 
 
+def _is_current(block: Block, hook: str) -> bool:
+    """A subclass that replaces a kernel does not inherit what its parent says of its own."""
+    for cls in type(block).__mro__:
+        if hook in vars(cls) or vars(cls).keys() & {"step", "update"}:
+            return hook in vars(cls)
+    return False
+
+
 def linear_statement(node: Node, block: Block) -> Statement | None:
     faults, found = Faults(), None
     with block_code(node, faults), np.errstate(all="ignore"):
-        stated = block.small_signal_model()
+        stated = block.small_signal_model() if _is_current(block, "small_signal_model") else None
         stated = _library.small_signal_model(block) if stated is None else stated
         found = None if stated is None else _read(node, stated)
     faults.raise_any()
@@ -164,7 +172,7 @@ def _filters(stated: Mapping[str, Any]) -> list[Filter]:
 def noise_statement(node: Node, block: Block, frequency: Floats) -> dict[str, Noise] | None:
     faults, found = Faults(), None
     with block_code(node, faults):
-        stated = block.noise_spectra(frequency)
+        stated = block.noise_spectra(frequency) if _is_current(block, "noise_spectra") else None
         stated = _library.noise_spectra(block) if stated is None else stated
         if stated is not None:
             if not isinstance(stated, Mapping):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -161,7 +162,7 @@ class Transfer:
     def to_control(self) -> Any:
         """A discrete `control.StateSpace`, with the states of every block on the way."""
         try:
-            import control
+            control = importlib.import_module("control")
         except ImportError:
             hint = "Install it with: pip install 'ironbird[control]'"
             raise ImportError(f"to_control needs the package python-control. {hint}") from None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import re
 import textwrap
-from typing import Any
+from typing import Any, cast
 
 import yaml
 
@@ -79,8 +79,8 @@ def _foreign_aliases(text: str, first: int, last: int) -> list[tuple[Any, list[A
     found = []
     for event in yaml.parse(text, _LOADER):
         if isinstance(event, yaml.AliasEvent):
-            events = anchors[str(event.anchor)]
-            if events[0].start_mark.line < first <= event.start_mark.line <= last:
+            events, mark = anchors[str(event.anchor)], cast(Any, event.start_mark)
+            if events[0].start_mark.line < first <= mark.line <= last:
                 found.append((event, events, bool(expanded[opened[-1]].flow_style)))
             expanded += events
             continue
