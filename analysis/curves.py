@@ -110,7 +110,9 @@ def curves_of(source: Any, signals: Names) -> list[Curve]:
     shape = tuple(size for dim, size in source.sizes.items() if dim != "time")
     name, unit = str(source.name or "signal"), str(source.attrs.get("units", ""))
     channels = list(range(math.prod(shape)))
-    return [Curve(name, source, unit, shape, channels, is_stepped=source.dtype.kind != "f")]
+    steps = np.diff(source["time"].values).astype(float)
+    is_uneven = bool(steps.size and steps.max() > 1.5 * steps.min())
+    return [Curve(name, source, unit, shape, channels, is_uneven, source.dtype.kind != "f")]
 
 
 def recorded(result: Result, text: str) -> Curve:

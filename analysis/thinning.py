@@ -21,9 +21,12 @@ class Thinned(NamedTuple):
     missing: Floats  # a row for each stretch that lacks samples: its first and last time
 
 
-def thin(times: Any, values: Any, edges: NDArray[Any], channels: list[int]) -> Thinned:
+def thin(
+    times: Any, values: Any, edges: NDArray[Any], channels: list[int], spread: int = 0
+) -> Thinned:
     """Each channel's least and greatest sample between every two `edges`, and the two ends.
 
+    `spread` adds that many evenly spaced samples, which fill a band that is drawn as dots.
     `times` and `values` need only be sliceable, so a file is read one span at a time.
     """
     at, kept, missing = [], [], []
@@ -34,11 +37,9 @@ def thin(times: Any, values: Any, edges: NDArray[Any], channels: list[int]) -> T
         lacks = np.isnan(block)
         least = np.where(lacks, np.inf, block).argmin(axis=0)
         greatest = np.where(lacks, -np.inf, block).argmax(axis=0)
-        rows = [np.minimum(least, greatest), np.maximum(least, greatest)]
-        if start == edges[0]:
-            rows.insert(0, np.zeros_like(least))
-        if stop == edges[-1]:
-            rows.append(np.full_like(least, stop - start - 1))
+        more = [(stop - start) * step // spread for step in range(spread)]
+        more += [0] * bool(start == edges[0]) + [stop - start - 1] * bool(stop == edges[-1])
+        rows = np.sort([least, greatest, *(np.full_like(least, row) for row in more)], axis=0)
         at += [clock[row] for row in rows]
         kept += [block[row, columns] for row in rows]
         if (lost := clock[lacks.any(axis=1)]).size:
@@ -46,10 +47,13 @@ def thin(times: Any, values: Any, edges: NDArray[Any], channels: list[int]) -> T
     return Thinned(np.array(at), np.array(kept), np.reshape(missing, (-1, 2)))
 
 
-def evenly(times: Any, values: Any, start: int, stop: int, channels: list[int]) -> Thinned:
+def evenly(
+    times: Any, values: Any, start: int, stop: int, channels: list[int], as_dots: bool
+) -> Thinned:
     """The samples from `start` to `stop`, and all of them if they are few."""
     if stop - start > 10 * SPANS:
-        return thin(times, values, np.linspace(start, stop, SPANS + 1).astype(int), channels)
+        edges = np.linspace(start, stop, SPANS + 1).astype(int)
+        return thin(times, values, edges, channels, 8 * as_dots)
     clock = np.asarray(times[start:stop], float)
     block = np.asarray(values[start:stop], float)
     block = block.reshape(len(block), int(np.prod(block.shape[1:])))[:, channels]

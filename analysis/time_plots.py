@@ -57,7 +57,7 @@ def series_figure(
     for curve in curves:
         with curve.opened() as (times, values):
             rows = bisect.bisect_left(times, first), bisect.bisect_right(times, last)
-            thinned.append(evenly(times, values, *rows, curve.channels))
+            thinned.append(evenly(times, values, *rows, curve.channels, curve.is_events))
     ends = [own.times[row, 0] for own in thinned if len(own.times) for row in (0, -1)]
     if not ends and np.isfinite([first, last]).any():
         raise ModelError("no sample lies between the start and the stop", "Widen the span.")

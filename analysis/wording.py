@@ -6,6 +6,7 @@ import re
 from fractions import Fraction
 
 _TIME_UNITS = (("day", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3), ("µs", 1e-6))
+_LONG_PERIODS = (("h", 3600), ("day", 86400), ("yr", 31_557_600))
 _PREFIXES = (("G", 1e9), ("M", 1e6), ("k", 1e3), ("", 1), ("m", 1e-3), ("µ", 1e-6), ("n", 1e-9))
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -51,6 +52,9 @@ def show_rate(rate: Fraction | str | None, in_full: bool = False) -> str:
     if not isinstance(rate, Fraction):
         return rate or ""
     period = f"{float(rate):.6g} s" if rate >= Fraction(1, 10) else _prefixed(float(rate), "s")
+    for unit, size in _LONG_PERIODS:
+        if rate % size == 0:
+            period = f"{rate // size} {unit}"
     return f"{period} ({_prefixed(float(1 / rate), 'Hz')})" if in_full else period
 
 

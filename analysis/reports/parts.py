@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import io
 import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -51,8 +52,18 @@ def notices(texts: Iterable[str]) -> Markup | None:
     return tag("ul", items, class_="notices") if items else None
 
 
+def _with_palette(png: bytes) -> bytes:
+    """A plot has few colours, and takes a third of the room when stored so."""
+    from PIL import Image
+
+    image = Image.open(io.BytesIO(png)).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+    content = io.BytesIO()
+    image.save(content, "png")
+    return content.getvalue()
+
+
 def picture(figure: Figure, about: str, **attributes: Any) -> Markup:
-    source = "data:image/png;base64," + base64.b64encode(rendered(figure)).decode()
+    source = "data:image/png;base64," + base64.b64encode(_with_palette(rendered(figure))).decode()
     width, height = (round(100 * inches) for inches in figure.get_size_inches())
     return tag("img", src=source, alt=about, width=width, height=height, **attributes)
 

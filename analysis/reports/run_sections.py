@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ironbird.graphs.errors import ModelError
 from ironbird.graphs.step import Estimate
 from ironbird.runtime.result import Result
 
@@ -85,7 +86,11 @@ def consistency(result: Result) -> Markup | None:
         "Honest normal errors lie within 1 sigma 68.3 % of the time, and within 3 sigma 99.7 %. "
         "An error that changes slowly can stray far from that in one run: a Monte Carlo settles it."
     )
-    parts = [table(head, rows, (1, 2, 3)), caveat] if rows else []
+    parts = []
+    if any(row[0] in result._histories for row in rows):
+        parts += [table(head, rows, (1, 2, 3)), caveat]
+    elif rows:
+        parts.append(table(head[:2], [row[:2] for row in rows], (1,)))
     if tests:
         parts.append(table(("step", "figure", "value", "bounds", "verdict"), tests, (2, 3)))
     return joined(parts) or None
@@ -164,7 +169,7 @@ def findings(result: Result) -> Markup | None:
             for key, data in known.items()
             if data.size <= _MOST_LISTED and key not in drawn
         ]
-    pictures = [picture(_finding(*own), f"{own[1]} of {own[0]}") for own in series[:_MOST_PLOTS]]
+    pictures = [_picture_of(*own) for own in series[:_MOST_PLOTS]]
     figures = table(("step", "figure", "value", "unit"), rows) if rows else None
     if rows and len(rows) > _MOST_LISTED:
         figures = tag("details", tag("summary", f"{len(rows)} figures"), figures)
@@ -181,10 +186,20 @@ def _listed(values: Any) -> str:
     )
 
 
+def _picture_of(step: str, key: str, found: Any) -> Markup:
+    """A step of a user's may find anything, and must not cost the page."""
+    try:
+        return picture(_finding(step, key, found), f"{key} of {step}")
+    except ModelError as error:
+        return note(f"{key} of {step} is not drawn: {error.faults[0].cause}.")
+
+
 def _finding(step: str, key: str, found: Any) -> Figure:
     data = _variables(found)[key]
     if _is_series(data):
-        return series_figure(curves_of(data.rename(f"{step}: {key}"), None), "")
+        return series_figure(
+            curves_of(data.rename(step if data is found else f"{step}: {key}"), None), ""
+        )
     figure, panels = stacked(1, "")
     (draw_spectrum if key == "asd" else draw_allan)(panels[0], found, step, None)
     return figure

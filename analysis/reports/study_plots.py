@@ -63,6 +63,8 @@ def sweep_figure(name: str, part: Any) -> Figure | None:
         panel.locator_params(axis="x", integer=True)
     elif x[0] > 0 and x[-1] > 30 * x[0]:
         panel.set_xscale("log")
+    if has_truth and part[what].max() > 30 * part[what].min() > 0:
+        panel.set_yscale("log")
     if len(indices) > len(COLOURS):
         name += f" (the first {len(COLOURS)} of {len(indices)} lines)"
     x_label = with_unit(along.attrs.get("param", axis), along.attrs.get("units"))

@@ -264,6 +264,8 @@ class _Source:
                 if error.result is None or not error.result.path:
                     raise _ending(error) from None
                 result, failure = error.result, _ending(error)
+                if not any(notice in str(error) for notice in result.notices):
+                    result.notices.append(str(error))
             for notice in [] if failure else result.notices:
                 complain(f"note: {notice}")
             yield result

@@ -65,6 +65,13 @@ def test_thinning_gives_true_samples_in_order_with_all_extremes(values, spans):
             np.testing.assert_equal(extreme.reduce(inside), extreme.reduce(values[low:high]))
 
 
+def test_many_events_fill_their_band():
+    times = np.cumsum(np.random.default_rng(2).exponential(size=200_000))
+    (panel,) = plot_signals(signal(np.sin(times)).assign_coords(time=times)).axes
+    assert panel.lines[0].get_linestyle() == "None"
+    assert (np.abs(panel.lines[0].get_ydata()) < 0.5).mean() > 0.2
+
+
 def test_a_sample_between_gaps_gets_a_dot():
     values = np.ones(200)
     values[[49, 51]] = np.nan

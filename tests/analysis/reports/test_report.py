@@ -99,6 +99,7 @@ def test_a_failed_run_gives_a_page_and_status_1(tmp_path):
     assert (ran.status, ran.out) == (1, "Saved m.html\n")
     assert "pole" in ran.err
     assert ">failed<" in read("m.html")
+    assert read("m.html").count(html.escape(ran.err.splitlines()[0])) == 1
 
 
 def test_bad_requests_are_refused_before_the_run(tmp_path):
