@@ -48,7 +48,7 @@ def plot_bode(
             panel.set_ylim((low + high - least) / 2, (low + high + least) / 2)
         _dress(panel, frequency)
     if np.ptp(bottom.get_ylim()) > 90:
-        bottom.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 1.8, 3, 3.6, 4.5, 9, 10]))
+        bottom.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 1.5, 1.8, 3, 4.5, 9, 10]))
     top.set_ylabel(f"magnitude [dB re 1 {unit}]" if unit else "magnitude [dB]", parse_math=False)
     bottom.set(xlabel="frequency [Hz]", ylabel="phase [deg]")
     figure.suptitle(bode.attrs["name"], parse_math=False, wrap=True)

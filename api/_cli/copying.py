@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import re
-import textwrap
-from typing import Any, cast
+from collections.abc import Iterable
+from typing import Any
 
 import yaml
 
@@ -43,46 +43,47 @@ def _source(file: ModelFile) -> str:
 
 
 def _text_of(file: ModelFile, name: str) -> str:
-    """The lines of one model, with the comment above it."""
-    text = _source(file)
-    lines = text.split("\n")
-    first = last = (file.nodes[name].place.line or 1) - 1
+    """The lines of one model, with the comment above it, and what it takes from other models."""
+    lines = _source(file).split("\n")
+    first = (file.nodes[name].place.line or 1) - 1
     depth = _indent(lines[first])
-    for number in range(first + 1, len(lines)):
-        if lines[number].strip() and _indent(lines[number]) > depth:
-            last = number
-        elif lines[number].strip() and not lines[number].lstrip().startswith("#"):
-            break
-    for alias, events, in_flow in reversed(_foreign_aliases(text, first, last)):
-        number, start, end = alias.start_mark.line, alias.start_mark.column, alias.end_mark.column
-        before, after = lines[number][:start], lines[number][end:]
-        value = _emitted(events, in_flow)
-        if "\n" in value or not (value[0] in "[{" or len(events) == 1):
-            margin = " " * (len(before) - len(before.lstrip(" -")) + 2)
-            lines[number] = f"{before.rstrip()}{after}\n{textwrap.indent(value, margin)}"
-        else:
-            lines[number] = before + value + after
+    while found := _foreign_alias(lines, first, _end(lines, first + 1, depth + 1)):
+        _spell_out(lines, *found)
+    end = _end(lines, first + 1, depth + 1)
     while lines[first - 1].startswith(" " * depth + "#"):
         first -= 1
-    return re.sub(rf"(?m)^ {{{depth}}}", "  ", "\n".join(lines[first : last + 1]))
+    return re.sub(rf"(?m)^ {{{depth}}}", "  ", "\n".join(lines[first:end]))
 
 
 def _indent(line: str) -> int:
     return len(line) - len(line.lstrip())
 
 
-def _foreign_aliases(text: str, first: int, last: int) -> list[tuple[Any, list[Any], bool]]:
-    """Those in these lines whose anchor lies above, with its events, and if inside brackets."""
+def _end(lines: list[str], start: int, depth: int) -> int:
+    """Where the lines from `start` on stop being indented by `depth`."""
+    end = start
+    for number in range(start, len(lines)):
+        if lines[number].strip() and _indent(lines[number]) >= depth:
+            end = number + 1
+        elif lines[number].strip() and not lines[number].lstrip().startswith("#"):
+            break
+    return end
+
+
+def _foreign_alias(lines: list[str], first: int, end: int) -> tuple[Any, list[Any]] | None:
+    """The first in these lines whose anchor lies above them, and the events that it stands for."""
+    if not any(re.search(r"(?<![\w*])\*\w", line) for line in lines[first:end]):
+        return None
     anchors: dict[str, list[Any]] = {}
     expanded: list[Any] = []
     opened: list[int] = []
-    found = []
-    for event in yaml.parse(text, _LOADER):
-        if isinstance(event, yaml.AliasEvent):
-            events, mark = anchors[str(event.anchor)], cast(Any, event.start_mark)
-            if events[0].start_mark.line < first <= mark.line <= last:
-                found.append((event, events, bool(expanded[opened[-1]].flow_style)))
-            expanded += events
+    events: Iterable[Any] = yaml.parse("\n".join(lines[:end]), _LOADER)
+    for event in events:
+        if type(event) is yaml.AliasEvent:
+            alias: Any = event
+            if anchors[alias.anchor][0].start_mark.line < first <= alias.start_mark.line:
+                return alias, anchors[alias.anchor]
+            expanded += anchors[alias.anchor]
             continue
         start = opened.pop() if isinstance(event, yaml.CollectionEndEvent) else len(expanded)
         expanded.append(event)
@@ -90,19 +91,51 @@ def _foreign_aliases(text: str, first: int, last: int) -> list[tuple[Any, list[A
             opened.append(start)
         elif anchor := getattr(expanded[start], "anchor", None):
             anchors[anchor] = expanded[start:]
-    return found
+    return None
 
 
-def _emitted(events: list[Any], in_flow: bool) -> str:
-    """One value. It is written as the item of a list, so that it is quoted as brackets need."""
+def _spell_out(lines: list[str], alias: Any, events: list[Any]) -> None:
+    """Replace an alias by its anchor's own lines where they fit, and else by brackets."""
+    number, line = alias.start_mark.line, lines[alias.start_mark.line]
+    before, after = line[: alias.start_mark.column], line[alias.end_mark.column :]
+    depth, theirs = _indent(line), []
+    if isinstance(events[0], yaml.MappingStartEvent) and not events[0].flow_style:
+        start, column = events[1].start_mark.line, events[1].start_mark.column
+        if not lines[start][:column].strip():
+            theirs = [text[column:] for text in lines[start : _end(lines, start, column)]]
+    if theirs and re.fullmatch(r" *<<: *\[?", before):
+        others = re.fullmatch(r" *, *(.*)", after)
+        rest = [before + others[1]] if others else []
+        lines[number : number + 1] = _merged(theirs, lines, number) + rest
+    elif theirs and re.fullmatch(r" *[\w-]+: *", before) and re.fullmatch(r" *(#.*)?", after):
+        inner = [(" " * (depth + 2) + text).rstrip() for text in theirs]
+        lines[number : number + 1] = [before.rstrip() + after, *inner]
+    else:
+        lines[number] = before + _in_brackets(events) + after
+
+
+def _merged(theirs: list[str], lines: list[str], number: int) -> list[str]:
+    """The entries that `<<` on that line brings in: those whose key its mapping lacks."""
+    depth = _indent(lines[number])
+    top = max(i for i in range(number) if lines[i].strip() and _indent(lines[i]) < depth) + 1
+    siblings = (text for text in lines[top : _end(lines, top, depth)] if _indent(text) == depth)
+    taken = {text.strip().partition(":")[0] for text in siblings} - {"<<"}
+    kept, is_kept = [], True
+    for text in theirs:
+        if text[:1].strip() and not text.startswith("#"):
+            is_kept = text.partition(":")[0] not in taken
+        kept += [(" " * depth + text).rstrip()] * is_kept
+    return kept
+
+
+def _in_brackets(events: list[Any]) -> str:
+    """One value on one line. It is written as the item of a list, so it is quoted as that needs."""
     bare = [copy.copy(event) for event in events]
     for event in bare:
         event.anchor = None
-    in_flow = in_flow or len(events) == 1 or bool(events[0].flow_style)
-    if in_flow:
-        bare = [yaml.SequenceStartEvent(None, None, True, flow_style=True), *bare]
-        bare.append(yaml.SequenceEndEvent())
-    stream = [yaml.StreamStartEvent(), yaml.DocumentStartEvent(), *bare]
-    stream += [yaml.DocumentEndEvent(), yaml.StreamEndEvent()]
-    text = str(yaml.emit(stream, width=2**30, allow_unicode=True)).strip()
-    return text[1:-1] if in_flow else text
+        if isinstance(event, yaml.ScalarEvent):
+            event.implicit = (event.implicit[0], True)
+    opening = yaml.SequenceStartEvent(None, None, True, flow_style=True)
+    stream = [yaml.StreamStartEvent(), yaml.DocumentStartEvent(), opening, *bare]
+    stream += [yaml.SequenceEndEvent(), yaml.DocumentEndEvent(), yaml.StreamEndEvent()]
+    return str(yaml.emit(stream, width=2**30, allow_unicode=True)).strip()[1:-1]

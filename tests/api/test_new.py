@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 import ironbird as ib
+from ironbird.graphs.errors import Faults, Place
 from ironbird.graphs.library import ModelFile, bundled
+from ironbird.graphs.yaml_tree import parse_yaml
 from support import cli
 
 
@@ -25,6 +27,10 @@ def test_a_new_model_runs_and_draws_no_warning(name):
     assert abs(level.error) < 4 * level.sigma < 0.01
 
 
+def parsed(graph):
+    return parse_yaml(graph.to_yaml(), Place("copy"), Faults()).plain()
+
+
 MODELS = {name: file.model(name) for name, file in sorted(bundled().items())}
 PARTS = {inner.name for model in MODELS.values() for inner in model.subgraphs()}
 
@@ -35,7 +41,7 @@ def test_a_copy_is_the_bundled_model(name):
     file = ModelFile(Path("mine.yaml"))
     copy, original = (ib.Graph._of(m) for m in (file.model("mine"), bundled()[name].model(name)))
     assert not file.faults.found and not copy._model.faults
-    assert copy.to_yaml() == original.extend("mine").to_yaml()
+    assert parsed(copy) == parsed(original.extend("mine"))
     assert {inner.place.file for inner in copy._model.subgraphs()} <= {"mine.yaml"}
 
 
