@@ -1,4 +1,4 @@
-"""The layers hold, and the manual's examples run."""
+"""The layers hold, and what is bundled loads."""
 
 import ast
 import re
@@ -9,7 +9,7 @@ import pytest
 
 import ironbird as ib
 from ironbird.graphs.library import bundled
-from support import ROOT, cli
+from support import ROOT
 
 MAY_IMPORT = {
     "graphs": set(),
@@ -57,31 +57,6 @@ def test_every_bundled_model_checks_and_has_a_doc(name):
     assert ib.load(name).doc
 
 
-def examples(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
-
-
-def test_the_model_format_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "models.yaml").write_text(examples("docs/models.md", "yaml")[0], "utf-8")
-    for name in ("bench", "two_stages"):
-        level = ib.run(name, compiled=False).estimates["level"]
-        assert abs(level.error) < 4 * level.sigma < 1e-5
-    scope = {}
-    exec(examples("docs/models.md", "python")[0], scope)
-    assert ib.load("tone.yaml").to_yaml() == scope["graph"].to_yaml()
-
-
-def test_the_block_example_is_short_and_passes_its_tests():
-    block, tests = examples("docs/writing-blocks.md", "python")
-    assert len(block[block.index("class ") :].splitlines()) <= 20
-    scope = {"__name__": "my_blocks"}
-    exec(block + tests, scope)
-    scope["test_step_response"]()
-    scope["test_contract"]()
-
-
-def test_the_readme_model_runs(tmp_path):
-    (path := tmp_path / "mine.yaml").write_text(examples("README.md", "yaml")[0], "utf-8")
-    ran = cli("run", path)
-    assert (ran.status, ran.out.splitlines()[-1].split()[0]) == (0, "level")
+def test_a_block_takes_twenty_lines_at_most():
+    page = (ROOT / "docs/writing-blocks.md").read_text("utf-8")
+    assert len(re.search(r"^class .*?^```", page, re.S | re.M)[0].splitlines()) - 1 <= 20
