@@ -146,6 +146,7 @@ def report(
     check_writable(output)
     stored = [_studies.open_study(name) for name in studies or [] if Path(name).suffix]
     counts = {"montecarlo": montecarlo, "budget": budget}
+    wanted: list[tuple[str, str | None, int | None]]
     wanted = [(kind, None, runs) for kind, runs in counts.items() if runs is not None]
     wanted += [(source.kind_of_study(n), n, None) for n in studies or [] if not Path(n).suffix]
     fresh = [source.study(*request, workers) for request in wanted]
