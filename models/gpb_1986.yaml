@@ -67,8 +67,8 @@ models:
 
       difference:
         type: expression
-        inputs: {yG: arcsec, yT: arcsec, K: "1", visible: "1"}
-        expr: yG - K * yT if visible else nan
+        inputs: {yG: arcsec, yT: arcsec, K: "1"}
+        expr: yG - K * yT
         unit: arcsec
       filter:
         type: gpb_single_step
@@ -91,8 +91,8 @@ models:
       - squid_bias -> squid.bias
       - squid -> gyro_lowpass -> difference.yG
       - telescope -> telescope_lowpass -> difference.yT
-      - sky.visible -> difference.visible
       - difference -> filter.signal
+      - sky.visible -> filter.visible
       - attitude.measured_roll -> filter.roll
       - dither -> filter.dither
       - sky.aberration -> filter.aberration
@@ -117,7 +117,7 @@ models:
         sigma: filter.mismatch_sigma
         truth: ${1 / (1 - mismatch)}
     studies:
-      launch: {type: sweep, runs: 6, grid: {start: [1987-06-02, 1987-09-02]}}
+      launch: {type: sweep, runs: 4, grid: {start: [1987-06-02, 1987-09-02]}}
 
   gpb_single_step:
     doc: The 13-state filter on gyro less telescope, with the noise shaper and low-pass as states.
@@ -129,50 +129,49 @@ models:
       c0: 0.14042 # the shaper is n' = pole n + c0 (w' + w)
       pole: 0.71915
       # In arcsec**2: the variance of w, and of all that is new in a sample before the low-pass.
-      w2: ${(noise_sigma / one_arcsec) ** 2}
-      v2: ${c0 ** 2 * w2 + (telescope_sigma / one_arcsec) ** 2}
+      # Adding zero gives a bare number its SI unit.
+      w2: ${((noise_sigma + 0 * one_arcsec) / one_arcsec) ** 2}
+      v2: ${c0 ** 2 * w2 + ((telescope_sigma + 0 * one_arcsec) / one_arcsec) ** 2}
       one_arcsec: 1 arcsec
-      # Gyro less telescope before the low-pass. Angles are in arcsec, and rates in arcsec/yr.
-      y: >-
-        Cg * ((lam[0] + alpha * par[0] - NS0 + (pmNS - G) * years) * sin(psi + d)
-        - (lam[1] + alpha * par[1] - EW0 + (pmEW - F * ${cos(declination)}) * years) * cos(psi + d))
-        + A * delta + b + ${c0 * (1 + pole)} * eta
-    inputs: [signal, roll, dither, aberration, earth, gain_rate]
+    inputs: [signal, visible, roll, dither, aberration, earth, gain_rate]
     outputs: [mismatch, mismatch_sigma]
     blocks:
       clock: {type: clock_time}
       unit_parallax: {type: parallax, angle: 1 arcsec}
-      kalman: # A is Cg - K Ct: the dither that remains, as a share of its size
+      seen:
+        type: expression
+        inputs: {y: arcsec, visible: "1"}
+        expr: y if visible else nan
+        unit: arcsec
+      # Angles are in arcsec, and rates in arcsec/yr. eta is the shaper's state and xi the
+      # low-pass's. A is Cg - K Ct: the dither that remains, as a share of its size.
+      kalman:
         type: ekf
         states: [eta, xi, Cg, d, A, b, G, F, pmEW, pmNS, EW0, NS0, alpha]
-        inputs: {psi: rad, delta: arcsec, lam: arcsec, par: arcsec, years: yr, K_rate: 1/s}
+        inputs:
+          {y: arcsec, psi: rad, delta: arcsec, lam: arcsec, par: arcsec, years: yr, K_rate: 1/s}
         unit: arcsec
-        h: ["4 / 9 * xi + ${y} / 3"]
+        h:
+          - >-
+            4 / 9 * xi + (${c0 * (1 + pole)} * eta + A * delta + b + Cg * (
+            (lam[0] + alpha * par[0] - NS0 + (pmNS - G) * years) * sin(psi + d)
+            - (lam[1] + alpha * par[1] - EW0 + (pmEW - F * ${cos(declination)}) * years)
+            * cos(psi + d))) / 3
         f:
-          ["${pole} * eta", "xi / 3 + ${y}", Cg, d, A - K_rate * dt, b, G, F, pmEW, pmNS, EW0, NS0,
+          ["${pole} * eta", 3 * y - xi, Cg, d, A - K_rate * dt, b, G, F, pmEW, pmNS, EW0, NS0,
            alpha]
         R: ${v2 / 9}
-        cross_covariance: ["${c0 * w2 / 3}", "${v2 / 3}", 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-        Q:
-          - ["${w2}", "${c0 * w2}", 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-          - ["${c0 * w2}", "${v2}", 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-          - &none [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
-          - *none
-          - [0, 0, 0, 0, 1e-12, 0, 0, 0, 0, 0, 0, 0, 0]
-          - *none
-          - *none
-          - *none
-          - *none
-          - *none
-          - *none
-          - *none
-          - *none
+        Q: ["${w2}", 0, 0, 0, 1e-12, 0, 0, 0, 0, 0, 0, 0, 0]
+        cross_covariance: ["${c0 * w2 / 3}", 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
         x0: [0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3e-3]
         P0:
           ["${w2 / (1 - pole ** 2)}", 1e4, 1e-4, 2.5e-7, 0.04, 1e4, 900, 900,
            "${1.7e-3 ** 2 * proper_motion}", "${0.9e-3 ** 2 * proper_motion}", 2500, 2500, 1e-6]
     wires:
-      - signal -> kalman.z
+      - signal -> seen.y
+      - visible -> seen.visible
+      - seen -> kalman.z
+      - signal -> kalman.y
       - roll -> kalman.psi
       - dither -> kalman.delta
       - aberration -> kalman.lam

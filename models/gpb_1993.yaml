@@ -1,4 +1,4 @@
-# The two-step reduction as Uematsu (1993) prints it, and the studies of his chapter 5.
+# The two-step reduction as Uematsu (1993) prints it, and the studies of its chapter 5.
 # See docs/gpb.md.
 version: 1
 models:
@@ -35,11 +35,11 @@ models:
       pointing: {type: sweep, runs: 10, grid: {pointing_sigma: [5 mas, 20 mas, 35 mas, 50 mas]}}
       roll:
         type: sweep
-        runs: 10
+        runs: 8
         points:
           - {roll_period: 600 s, measurement_sigma: 0.0424 arcsec}
           - {roll_period: 60 s, measurement_sigma: 0.0424 arcsec}
-          - {roll_period: 60 s, measurement_sigma: 0.0276 arcsec}
+          - {roll_period: 60 s, measurement_sigma: 0.0276 arcsec} # matched to the noise
 
   gpb_recursive:
     doc: The 1993 reduction, then both steps again from its estimates with widened sigmas.
@@ -98,6 +98,13 @@ models:
       east_misalignment: null
       parallax: null
       deflection: null
+    studies:
+      widening:
+        type: sweep
+        runs: 12
+        points:
+          - {step1_widening: 15, step2_widening: 15}
+          - {step1_widening: 40, step2_widening: 40}
 
   gpb_first_pass:
     doc: The two-step reduction, with the states and sigmas of both steps as further outputs.
@@ -193,7 +200,7 @@ models:
     studies:
       polhode:
         type: sweep
-        runs: 4
+        runs: 3
         draw: {polhode_phase: "uniform(0 deg, 360 deg)"}
         grid: {polhode_period: [0.1 h, 1 h, 10 h], orbits: [1, 15], polhode_states: [0, 1]}
 
@@ -203,7 +210,11 @@ models:
     params: {orbits: 15, polhode_states: true, polhode_period: 1 h}
     blocks:
       windows: {type: join_spans, count: "${orbits}"}
-      seen: {type: expression, expr: "y if visible else nan", inputs: {y: arcsec, visible: "1"}, unit: arcsec}
+      seen:
+        type: expression
+        inputs: {y: arcsec, visible: "1"}
+        expr: y if visible else nan
+        unit: arcsec
       step1: # ec and es are e cos(phase) and e sin(phase)
         states: [Cg, d, NS, EW, ec, es, b]
         h:

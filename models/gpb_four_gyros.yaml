@@ -91,11 +91,11 @@ models:
       reduction2: {<<: *reduction, gyro: 2}
       reduction3: {<<: *reduction, gyro: 3}
       reduction4: {<<: *reduction, gyro: 4}
-      sigmas:
+      weighted_sigmas:
         type: expression
         expr: 1 / sqrt(1 / s1**2 + 1 / s2**2 + 1 / s3**2 + 1 / s4**2)
         unit: arcsec/yr
-      rates: # the mean, weighted by inverse variances
+      weighted_rates: # the mean, weighted by inverse variances
         type: expression
         expr: s**2 * (r1 / s1**2 + r2 / s2**2 + r3 / s3**2 + r4 / s4**2)
         unit: arcsec/yr
@@ -104,7 +104,7 @@ models:
       - attitude.true_roll -> telescope_x.roll
       - attitude.pointing_error -> telescope_y.pointing
       - attitude.true_roll -> telescope_y.roll
-      - sigmas -> rates.s
+      - weighted_sigmas -> weighted_rates.s
 
       - sky.star -> gyro1.star
       - attitude.pointing_error -> gyro1.pointing
@@ -118,9 +118,9 @@ models:
       - sky.visible -> reduction1.visible
       - sky.aberration -> reduction1.aberration
       - sky.earth -> reduction1.earth
-      - reduction1.rates -> rates.r1
-      - reduction1.sigmas -> rates.s1
-      - reduction1.sigmas -> sigmas.s1
+      - reduction1.rates -> weighted_rates.r1
+      - reduction1.sigmas -> weighted_rates.s1
+      - reduction1.sigmas -> weighted_sigmas.s1
 
       - sky.star -> gyro2.star
       - attitude.pointing_error -> gyro2.pointing
@@ -134,9 +134,9 @@ models:
       - sky.visible -> reduction2.visible
       - sky.aberration -> reduction2.aberration
       - sky.earth -> reduction2.earth
-      - reduction2.rates -> rates.r2
-      - reduction2.sigmas -> rates.s2
-      - reduction2.sigmas -> sigmas.s2
+      - reduction2.rates -> weighted_rates.r2
+      - reduction2.sigmas -> weighted_rates.s2
+      - reduction2.sigmas -> weighted_sigmas.s2
 
       - sky.star -> gyro3.star
       - attitude.pointing_error -> gyro3.pointing
@@ -150,9 +150,9 @@ models:
       - sky.visible -> reduction3.visible
       - sky.aberration -> reduction3.aberration
       - sky.earth -> reduction3.earth
-      - reduction3.rates -> rates.r3
-      - reduction3.sigmas -> rates.s3
-      - reduction3.sigmas -> sigmas.s3
+      - reduction3.rates -> weighted_rates.r3
+      - reduction3.sigmas -> weighted_rates.s3
+      - reduction3.sigmas -> weighted_sigmas.s3
 
       - sky.star -> gyro4.star
       - attitude.pointing_error -> gyro4.pointing
@@ -166,24 +166,24 @@ models:
       - sky.visible -> reduction4.visible
       - sky.aberration -> reduction4.aberration
       - sky.earth -> reduction4.earth
-      - reduction4.rates -> rates.r4
-      - reduction4.sigmas -> rates.s4
-      - reduction4.sigmas -> sigmas.s4
+      - reduction4.rates -> weighted_rates.r4
+      - reduction4.sigmas -> weighted_rates.s4
+      - reduction4.sigmas -> weighted_sigmas.s4
     record:
-      rates: rates
-      rate_sigmas: sigmas
+      rates: weighted_rates
+      rate_sigmas: weighted_sigmas
       rates1: reduction1.rates
       rates2: reduction2.rates
       rates3: reduction3.rates
       rates4: reduction4.rates
     estimates:
       geodetic:
-        value: rates[0]
-        sigma: sigmas[0]
+        value: weighted_rates[0]
+        sigma: weighted_sigmas[0]
         truth: gyro1.drift_rates[0]
         unit: arcsec/yr
       frame_dragging:
-        value: rates[1]
-        sigma: sigmas[1]
+        value: weighted_rates[1]
+        sigma: weighted_sigmas[1]
         truth: gyro1.drift_rates[1]
         unit: arcsec/yr

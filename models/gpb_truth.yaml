@@ -40,7 +40,8 @@ models:
       star_velocity: *in_star_frame
       star_aberration: {type: aberration, exact: "${exact_aberration}"}
       parallax: {type: parallax, angle: "${parallax}"}
-      deflection: {type: light_deflection, angle: "${deflection}", mirrored: "${mirrored_deflection}"}
+      deflection:
+        {type: light_deflection, angle: "${deflection}", mirrored: "${mirrored_deflection}"}
       own_motion:
         type: random_constant
         sigma: ["${0.9 * proper_motion} mas/yr", "${1.7 * proper_motion} mas/yr"]
@@ -200,7 +201,7 @@ models:
           + point[1] * cos(psi - ${(gyro < 3) * pi / 2})
         unit: arcsec
       detector: {type: gain, k: "${scale}"}
-      noise: {type: white_noise, sigma: "${sigma}", unit: arcsec}
+      noise: {type: white_noise, sigma: "${sigma}", unit: rad}
       total: {type: add}
     wires:
       - pointing -> projection.point
@@ -241,7 +242,8 @@ models:
         zeros: [-0.3 mHz, -3 mHz, -30 mHz]
         poles: [-0.1 mHz, -1 mHz, -10 mHz, -100 mHz]
       disturbance: {type: add}
-      squid: {type: squid, coupling: 0.37e-3 Phi0/arcsec, jump_rate: "${flux_jumps * flux_jump_rate}"}
+      squid:
+        {type: squid, coupling: 0.37e-3 Phi0/arcsec, jump_rate: "${flux_jumps * flux_jump_rate}"}
       hidden: {type: logic, op: not}
       adc: {type: adc, bits: 16, range: [-100 arcsec, 100 arcsec]}
       use_adc: {type: constant, value: "${1 * converter}"}

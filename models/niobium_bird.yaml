@@ -93,6 +93,8 @@ models:
         {value: "step1.state[4]", sigma: "step1.sigma[4]", truth: "static_angles[1]", unit: arcsec}
       scale_factor: &scale {value: "step1.state[0]", sigma: "step1.sigma[0]", unit: V/arcsec}
       roll_offset: &offset {value: "step1.state[1]", sigma: "step1.sigma[1]", unit: rad}
+    analysis:
+      nis: {type: nis, signal: nis, dof: 1}
     studies:
       cases:
         type: sweep
@@ -104,6 +106,7 @@ models:
           - {bias_process_sigma: 1e-10 V, model_delay: 1, regulation: 0}
           - {bias_process_sigma: 1e-10 V, model_delay: 0, regulation: 1}
           - {bias_process_sigma: 1e-10 V, model_delay: 1, regulation: 1}
+          - {bias_process_sigma: 3.5e-4 V, model_delay: 1, regulation: 1} # the SQUID's own drift
 
   niobium_bird_recorded:
     doc: Step 1 of the bench on a recording of time, signal, roll and two aberrations; set `file`.
@@ -117,7 +120,11 @@ models:
     outputs: {state: step1.state, sigma: step1.sigma}
     blocks:
       signal: &column
-        {type: file_source, path: "${file}", time: "${columns[0]}", columns: "${columns[1]}", unit: V}
+        type: file_source
+        path: ${file}
+        time: ${columns[0]}
+        columns: ${columns[1]}
+        unit: V
       roll: {<<: *column, columns: "${columns[2]}", unit: rad}
       aberration: {<<: *column, columns: ["${columns[3]}", "${columns[4]}"], unit: arcsec}
       step1: {<<: *step1, period: null}
@@ -131,17 +138,22 @@ models:
 
   niobium_controller:
     doc: The temperature of a SQUID controller in a drifting room, with an optional regulator.
-    params: {room_drift: 1 K**2/day, thermal_time: 20 min, regulation: false, one_second: 1 s}
+    params:
+      room_drift: 1 K**2/day
+      thermal_time: 20 min
+      regulation: false
+      one_second: 1 s
+      seconds: ${(thermal_time + 0 * one_second) / one_second}
     outputs: {temperature: case}
     blocks:
       room: {type: random_walk, q: "${room_drift}", unit: K}
       load: {type: add}
-      case: {type: continuous_transfer_function, num: [1], den: ["${thermal_time / one_second}", 1]}
+      case: {type: continuous_transfer_function, num: [1], den: ["${seconds}", 1]}
       thermometer_noise: {type: white_noise, sigma: 1 mK}
       thermometer: {type: add}
       regulator: # its zero cancels the case's pole, which leaves a loop of 10 s
         type: pid
-        kp: ${-regulation * thermal_time / one_second / 10}
+        kp: ${-regulation * seconds / 10}
         ki: ${-regulation / 10}
         unit: K
     wires:
@@ -179,7 +191,7 @@ models:
             + b
         unit: V
         R: ${measurement_sigma ** 2}
-        Q: [1e-20, 1e-18, "${(bias_process_sigma / one_volt) ** 2}", 0, 0]
+        Q: [1e-20, 1e-18, "${((bias_process_sigma + 0 * one_volt) / one_volt) ** 2}", 0, 0]
         x0: [0.126, -0.2094, -0.01, 0, 0]
         P0: [2.5e-7, 2.5e-5, 0.25, 25, 25]
       misfit: # what is left of a sample once the filter has taken it in
