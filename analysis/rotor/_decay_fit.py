@@ -31,6 +31,7 @@ class Periods:
     weights: Floats
     projection: Floats | None = None
     is_robust: bool = False
+    peak: float | None = None  # the time of the longest period, if it follows a rise
 
     def model(self, q: float, values: Floats) -> Floats:
         kappa = math.exp(-min(max(values[1], -50), 50)) / (2 - q)
@@ -50,14 +51,17 @@ class Periods:
     def solve_near(self, q: float, known: Solution) -> Solution:
         """From the same first period, or the same time of crossing."""
         start = known.values.copy()
-        if start[2] >= 0:
+        if self.peak is not None and self.peak < self.times[-1]:
+            # A crossing that has strayed past a sample cannot return: the period is infinite there.
+            start[2] = -self.peak * math.exp(-min(max(start[1], -50), 50)) / (2 - q)
+        elif start[2] >= 0:
             start[2] = age_of_ratio(period_ratio(start[2:], known.q)[0], q, 3)
         else:
             start[2] *= (2 - known.q) / (2 - q)
         return self.solve(q, start)
 
-    def first_solution(self, crossing: float | None) -> Solution:
-        """From a few rough starts. `crossing` is the time of the peak, if the period rises."""
+    def first_solution(self) -> Solution:
+        """From a few rough starts."""
         rows = slice(None, None, -(-len(self.times) // _STARTING_SAMPLES))
         few = replace(
             self, times=self.times[rows], logs=self.logs[rows], weights=self.weights[rows]
@@ -66,8 +70,8 @@ class Periods:
         for q, part, drop in itertools.product((0.15, 0.5), (0.1, 1), (0.01, 0.4)):
             lowest, decay_time = self.logs.min() - drop, part * self.times[-1]
             ages = [age_of_ratio(math.exp(self.logs[0] - lowest), q, 3)]
-            if crossing is not None:
-                ages = [-late * crossing / (decay_time * (2 - q)) for late in (1, 1.5)]
+            if self.peak is not None:
+                ages = [-late * self.peak / (decay_time * (2 - q)) for late in (1, 1.5)]
             found += [few.solve(q, np.array([lowest, math.log(decay_time), a]), 25) for a in ages]
         best = min(found, key=lambda solution: solution.cost)
         return self.solve(best.q, best.values)

@@ -114,7 +114,13 @@ class FluxMap:
             motion.spin_down + bend / math.tau,
             spin_sigmas[2] / (math.pi * segment**2),
         )
-        speed_sigma = spin_sigmas[1] / (math.tau * segment)
+        # The spin is what is left of a phase rate once the polhode's share is taken off, so
+        # every segment inherits the doubt about the whole motion.
+        root = self.root[len(self.entries) :]
+        shared = root[6] + np.outer(2 * daily.times / motion.span, root[7])
+        shared -= np.sin(phases) * rates * motion.span @ root[RIGID + motion.polhode_terms :]
+        shared_sigma = np.linalg.norm(shared, axis=1) / motion.span
+        speed_sigma = np.hypot(spin_sigmas[1] / segment, shared_sigma) / math.tau
         return (
             measured("daily_polhode_shift", shifts[0], shift_sigmas[0], "rad", "segment")
             | measured("daily_spin_shift", spin[0], spin_sigmas[0], "rad", "segment")

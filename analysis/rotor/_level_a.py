@@ -24,15 +24,17 @@ MEMORY = 0.6  # the weight that a segment keeps in the pattern, for each later o
 DRIFT = 0.3  # rad rms: as much as the change of the pattern may feign
 MOST_TERMS = 64
 _WINDOWS = 40  # in which the period is searched
-_REACH = 1.33  # of that search, as a factor either way
+_REACH = 1.4  # of that search, as a factor
 _TERMS = 6  # of the pattern
 _GRID = np.array([0.03, 0.08, 0.13, 0.2, 0.27, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 0.93])
 
 
-def polhode_motions(record: Record, rough_period: float, carrier: float) -> list[Motion]:
-    """The motions that fit, the best first. They differ in q; their spin is still arbitrary."""
+def first_motion(record: Record, rough_period: float, carrier: float) -> Motion:
+    """From the polhode periods, and then the phases, of a rotor that does not spin down."""
     periods = _periods(record, rough_period)
-    best = min(periods.scan(_GRID, periods.first_solution(None)), key=lambda found: found.cost)
+    curve = periods.scan(_GRID, periods.first_solution())
+    # Where the periods leave q open, a middling one is the safest start.
+    best = min(curve, key=lambda found: found.cost + ((found.q - 0.25) / 0.2) ** 2)
     log_period, log_time, age = best.values
     if age < 0 or not abs(log_time - math.log(record.times[-1])) < 6:
         raise ModelError(
@@ -40,10 +42,7 @@ def polhode_motions(record: Record, rough_period: float, carrier: float) -> list
             "Give a longer record, or a start after the period's peak.",
         )
     values = [best.q, math.log(math.tau) - log_period, log_time, age, 0, 0, 0, 0]
-    motions = [Motion(np.array(values), carrier, record.times[-1])]
-    for _ in range(2):
-        motions = _through(motions[0], *_phases(record, motions[0]))
-    return motions
+    return polhode_motions(record, Motion(np.array(values), carrier, record.times[-1]), 0)[0]
 
 
 def _centred_waves(phases: Floats) -> Floats:
@@ -79,12 +78,17 @@ def _periods(record: Record, period: float) -> Periods:
     picks = np.unique((np.linspace(0, 1, _WINDOWS) ** 1.5 * (len(segments) - 1)).astype(int))
     generator = np.random.default_rng(0)
     for first in (segments[pick].start for pick in picks):
-        length = min(max(record.segment, 4 * period), 30 * period)
+        length = min(max(record.segment, 10 * period), 30 * period)
         count = int(np.searchsorted(record.times, record.times[first] + length)) - first
         window = record.part(first + generator.permutation(count)[:300])
-        if count >= FEWEST_IN_SEGMENT and (found := _period_in(window, period)):
-            period = found[0]
-            rows.append((window.times.mean(), math.log(period), 1 / math.hypot(found[1], 1e-3)))
+        rise, fall = _REACH if len(rows) < 3 else 1.05, _REACH
+        if len(rows) >= 6:  # the fall only slows, and a weak signal has aliases to keep clear of
+            before = float(np.median([row[1] for row in rows[-6:-3]]))
+            fall = min(1.05 * max(math.exp(before) / period, 1) ** 2, _REACH)
+        if count >= FEWEST_IN_SEGMENT and (found := _period_in(window, period, fall, rise)):
+            rows.append((window.times.mean(), math.log(found[0]), 1 / math.hypot(found[1], 1e-3)))
+            if len(rows) >= 3:  # one stray window must not lead the search away
+                period = math.exp(np.median([row[1] for row in rows[-3:]]))
     if len(rows) < FEWEST_SEGMENTS // 2:
         hint = "It must be right to a quarter at the first snapshot; check the harmonics too."
         raise ModelError("no polhode shows near this period", hint, param="polhode_period")
@@ -92,7 +96,9 @@ def _periods(record: Record, period: float) -> Periods:
     return Periods(times, logs, weights, is_robust=True)
 
 
-def _period_in(window: Record, rough: float) -> tuple[float, float] | None:
+def _period_in(
+    window: Record, rough: float, fall: float, rise: float
+) -> tuple[float, float] | None:
     """The period and its relative sigma, if the window shows one."""
     times, sizes = window.times - window.times.mean(), _sizes(window)
     if (cycles := np.ptp(times) / rough) < 2:
@@ -104,8 +110,8 @@ def _period_in(window: Record, rough: float) -> tuple[float, float] | None:
         fitted = np.linalg.solve(_ridge(basis @ basis.mT), seen)
         return np.sum(sizes**2) - np.sum(seen * fitted, axis=(1, 2))
 
-    step = 0.15 / cycles
-    grid = math.log(rough) + np.arange(-math.log(_REACH), math.log(_REACH) + step, step)
+    step = 0.15 / max(cycles, 6)
+    grid = math.log(rough) + np.arange(-math.log(fall), math.log(rise) + step, step)
     grid = grid[np.argmin(costs(grid))] + np.linspace(-step, step, 9)
     log, bend = vertex(grid, fine := costs(grid))
     freedom = 2 * _TERMS * sizes.shape[1]
@@ -131,7 +137,8 @@ def _phases(record: Record, motion: Motion) -> tuple[Floats, Floats, Floats]:
             costs = np.sum(patterns * (basis @ basis.T @ patterns - 2 * basis @ sizes), axis=(1, 2))
             change, bend = vertex(trials, costs)
             noise = 2 * (np.sum(sizes**2) + costs.min()) / sizes.size
-            if noise < bend * 0.2**2:
+            # A pattern that is itself mostly noise has a curvature too, but explains nothing.
+            if noise < bend * 0.2**2 and costs.min() < -5 * noise:
                 shift += change
                 rows.append((time, shift, 1 / math.sqrt(noise / bend + 0.05**2)))
         basis = _centred_waves(mean_phase[segment] + shift)
@@ -143,9 +150,11 @@ def _phases(record: Record, motion: Motion) -> tuple[Floats, Floats, Floats]:
     return times, motion.history(times)[POLHODE] + shifts, weights
 
 
-def _through(motion: Motion, times: Floats, phases: Floats, weights: Floats) -> list[Motion]:
+def polhode_motions(record: Record, motion: Motion, most_terms: int = MOST_TERMS) -> list[Motion]:
+    """The motions that fit the daily phases, the best first. They differ in q."""
     from scipy.optimize import minimize_scalar
 
+    times, phases, weights = _phases(record, motion)
     wanted, scales = np.zeros((2, 4, len(times)))
     wanted[POLHODE], scales[POLHODE] = phases, weights / np.linalg.norm(weights)
 
@@ -161,7 +170,10 @@ def _through(motion: Motion, times: Floats, phases: Floats, weights: Floats) -> 
     )
     least, motion = fit(start.with_q(refined.x))
     others = [found for miss, found in fits if miss < least + DRIFT / 2]
-    while least > DRIFT and motion.polhode_terms < min(len(times) // 4, MOST_TERMS):
+    while least > DRIFT and motion.polhode_terms < min(len(times) // 4, most_terms):
         least, motion = fit(motion.with_terms(max(2 * motion.polhode_terms, 4), 0))
         others = []
+    if most_terms and least > 5 * DRIFT:
+        hint = "Check polhode_period, and that the record starts after the period's peak."
+        raise ModelError("the daily polhode phases follow no steady decay", hint)
     return [motion, *others[:: max(len(others) // 3, 1)]]

@@ -27,7 +27,6 @@ _BINS = 48
 
 def spin_motions(record: Record, motion: Motion) -> list[Motion]:
     """The motion with its spin fitted, but for a constant: one for each line that may be true."""
-    motion = _turned(motion, _centre_of_comb(record, motion))
     times, phases = _phases(record, motion)
     motion = _turned(motion, _lines(motion, times, phases)[0][1])
     times, phases = _phases(record, motion)
@@ -73,10 +72,10 @@ def _first_harmonic(record: Record, motion: Motion) -> Any:
     return record.harmonics[0] * np.exp(1j * motion.angles(record.times)[2])
 
 
-def _centre_of_comb(record: Record, motion: Motion) -> Floats:
-    """The spin coefficients of the mean turn from one snapshot to the next."""
+def rough_spin(record: Record, motion: Motion) -> Motion:
+    """With its spin near the middle of the comb, by the turn from one snapshot to the next."""
     steps = np.diff(record.times)
-    usual = np.quantile(steps, 0.25, method="lower")
+    usual = np.quantile(steps, 0.02, method="lower")  # the pace of the clock, not of the gaps
     signal = _first_harmonic(record, motion)
     turns = np.where(np.abs(steps - usual) < 0.25 * usual, signal[:-1] * signal[1:].conj(), 0)
     segments = record.segments()
@@ -87,36 +86,51 @@ def _centre_of_comb(record: Record, motion: Motion) -> Floats:
         raise ModelError("the spin phase cannot be followed from snapshot to snapshot", hint)
     rates = np.unwrap(np.angle(sums[sums != 0])) * motion.span / usual
     slope, first = np.polyfit(middles[sums != 0], rates, 1)
-    return np.array([0, first, slope / 2])
+    return _turned(motion, np.array([0, first, slope / 2]))
 
 
 def _phases(record: Record, motion: Motion) -> tuple[Floats, Floats]:
-    """The times of the segments, and the phases to add, matching each to those before."""
+    """The times of the segments, and the phases to add, matching each to those after it.
+
+    It starts at the end, where the polhode is smallest and the comb has the fewest lines.
+    """
     signal, mean_phase = _first_harmonic(record, motion), motion.history(record.times)[POLHODE]
     gram, seen = np.zeros((2 * _TERMS + 1,) * 2, complex), np.zeros(2 * _TERMS + 1, complex)
-    ridge = 1e-4 * np.diag(1.0 + np.arange(-_TERMS, _TERMS + 1) ** 2)
-    rows: list[tuple[float, float]] = []
-    rate = phase = 0.0
-    for segment in record.segments():
+    ridge = 1e-3 * np.diag(np.arange(-_TERMS, _TERMS + 1) ** 2 + 0.1)
+    rows: list[tuple[float, float, float]] = []
+    for segment in record.segments()[::-1]:
         middle = record.times[segment].mean()
         times, own = record.times[segment] - middle, signal[segment]
         basis = powers(mean_phase[segment], _TERMS)
         basis = np.concatenate([basis[:0:-1].conj(), basis]).T
-        if not rows:
-            spacing = np.ptp(mean_phase[segment]) / np.ptp(times)
-            trials = np.arange(-0.7 * spacing, 0.7 * spacing, 0.2 / np.ptp(times))
-            span = np.linalg.qr(basis)[0].conj()
-            power = [np.linalg.norm((own * np.exp(1j * trial * times)) @ span) for trial in trials]
-            rate = vertex(trials, -np.array(power))[0]
-        else:
+        if rows:
+            rate = float(np.median([row[1] for row in rows[-3:]]))
             pattern = basis @ np.linalg.solve(gram + ridge * gram[0, 0], seen)
-            change, found = _tone(times, pattern * (own * np.exp(1j * rate * times)).conj())
-            expected = phase + (rate + change / 2) * (middle - rows[-1][0])
-            rate, phase = rate + change, expected + math.remainder(found - expected, math.tau)
-        rows.append((middle, phase))
+            change, phase = _tone(times, pattern * (own * np.exp(1j * rate * times)).conj())
+            rate += change
+        else:
+            reach = 3 * np.ptp(mean_phase[segment]) / np.ptp(times)
+            trials = np.arange(-reach, reach, 0.5 / np.ptp(times))
+            power = [abs(own @ np.exp(1j * trial * times)) for trial in trials]
+            rate, phase = vertex(trials, -np.array(power))[0], 0.0
+        rows.append((middle, rate, phase))
         gram = MEMORY * gram + basis.conj().T @ basis
         seen = MEMORY * seen + (own * np.exp(1j * (phase + rate * times))) @ basis.conj()
-    return np.array(rows)[:, 0], np.array(rows)[:, 1]
+    return _joined(*np.transpose(rows))
+
+
+def _joined(times: Floats, rates: Floats, phases: Floats) -> tuple[Floats, Floats]:
+    """Counts the turns between segments. One that gaps have misled is outvoted and dropped."""
+    from scipy.integrate import cumulative_trapezoid
+    from scipy.ndimage import median_filter
+
+    expected = cumulative_trapezoid(median_filter(rates, 5, mode="nearest"), times, initial=0)
+    ahead = phases - expected
+    for row in range(1, len(ahead)):
+        recent = float(np.median(ahead[max(row - 3, 0) : row]))
+        ahead[row] = recent + math.remainder(ahead[row] - recent, math.tau)
+    kept = np.abs(ahead - median_filter(ahead, 5, mode="nearest")) < 2 * DRIFT
+    return times[kept], (expected + ahead)[kept]
 
 
 def _tone(times: Floats, signal: Any) -> tuple[float, float]:
@@ -126,5 +140,7 @@ def _tone(times: Floats, signal: Any) -> tuple[float, float]:
     sums = np.bincount(bins, signal.real) + 1j * np.bincount(bins, signal.imag)
     middles = np.bincount(bins, times) / np.maximum(np.bincount(bins), 1)
     trials = np.linspace(-15, 15, 61) / length
-    rate = vertex(trials, -np.abs(np.exp(-1j * np.outer(trials, middles)) @ sums))[0]
+    # Gaps make peaks of nearly equal height, of which the slowest is the likeliest.
+    heights = np.abs(np.exp(-1j * np.outer(trials, middles)) @ sums)
+    rate = vertex(trials, heights * (1e-3 * (trials * length) ** 2 - 1))[0]
     return rate, float(np.angle(signal @ np.exp(-1j * rate * times)))

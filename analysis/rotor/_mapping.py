@@ -17,8 +17,8 @@ from . import _findings as findings
 from ._basis import Basis, basis_of
 from ._daily import Daily
 from ._flux_map import FluxMap
-from ._level_a import FEWEST_SEGMENTS, polhode_motions
-from ._level_b import spin_motions
+from ._level_a import FEWEST_SEGMENTS, first_motion, polhode_motions
+from ._level_b import rough_spin, spin_motions
 from ._level_c import Fit, best_start, refine
 from ._london import inverse_london
 from ._motion import SPIN, Motion
@@ -32,6 +32,9 @@ _SAMPLE = 3000  # snapshots on which the search runs
 _FIRST_DEGREE = 9  # a smooth map sees further
 _ROUNDS = 6
 _LINEAR = 0.02  # rad rms: a step this small needs no other after it
+_WHAT_TO_CHECK = (
+    "Check spin_frequency, polhode_period, the roll, and that Z_n goes as exp(-i n spin)."
+)
 _LOST = 0.3  # a residual, beside the first harmonic
 
 
@@ -76,19 +79,14 @@ def map_trapped_flux(
     basis = basis_of(top - 1 + top % 2, ratio, record.orders)
     count = _likely_pairs(record, basis) if pairs is None else number(pairs, "pairs", above=0)
 
-    polhodes = polhode_motions(record, rough_period, carrier)
-    motions = spin_motions(record, polhodes[0])
-    for other in (motion.with_terms(0, motions[0].spin_terms) for motion in polhodes[1:]):
-        motions.append(other.with_spin(motions[0].history(other.grid)[SPIN]))
-    sample = _sample(record, motions[0], max(_SAMPLE, 4 * len(basis.parts)))
-    motion = None
-    for degree in range(_FIRST_DEGREE, min(basis.top, 22), 6):
-        smooth = basis_of(degree, ratio, record.orders[: (degree + 1) // 2])
-        few = Record(sample.times, sample.harmonics[: len(smooth.orders)], sample.segment)
-        motion = motion or best_start(few, smooth, smooth.prior(count), motions)
-        motion = refine(few, smooth, smooth.prior(count), motion).motion
-    motion = motion or best_start(sample, basis, basis.prior(count), motions)
-    found, daily, notices = _iterate(record, sample, basis, basis.prior(count), motion, origin)
+    try:
+        with np.errstate(over="raise", invalid="raise"):
+            sample, motion = _search(record, basis, count, carrier, rough_period)
+            found, daily, notices = _iterate(
+                record, sample, basis, basis.prior(count), motion, origin
+            )
+    except (ArithmeticError, np.linalg.LinAlgError):
+        raise ModelError("the search for the rotor's motion diverged", _WHAT_TO_CHECK) from None
 
     london, is_negative = None, found.scale_factor(sample.times + origin).mean() < 0
     if readout is not None:
@@ -137,6 +135,25 @@ def _likely_pairs(record: Record, basis: Basis) -> float:
     return float(np.sum(np.abs(record.harmonics) ** 2) / len(record.times) / expected)
 
 
+def _search(
+    record: Record, basis: Basis, count: float, carrier: float, rough_period: float
+) -> tuple[Record, Motion]:
+    """Levels A and B without a map, then smooth maps of a sample, which it gives too."""
+    first = rough_spin(record, first_motion(record, rough_period, carrier))
+    polhodes = polhode_motions(record, first)
+    motions = spin_motions(record, rough_spin(record, polhodes[0]))
+    for other in (rival.with_terms(0, motions[0].spin_terms) for rival in polhodes[1:]):
+        motions.append(other.with_spin(motions[0].history(other.grid)[SPIN]))
+    sample = _sample(record, motions[0], max(_SAMPLE, 4 * len(basis.parts)))
+    motion: Motion | None = None
+    for degree in range(_FIRST_DEGREE, min(basis.top, 22), 6):
+        smooth = basis_of(degree, basis.radius_ratio, record.orders[: (degree + 1) // 2])
+        few = Record(sample.times, sample.harmonics[: len(smooth.orders)], sample.segment)
+        motion = motion or best_start(few, smooth, smooth.prior(count), motions)
+        motion = refine(few, smooth, smooth.prior(count), motion).motion
+    return sample, motion or best_start(sample, basis, basis.prior(count), motions)
+
+
 def _sample(record: Record, motion: Motion, size: int) -> Record:
     """More of the early snapshots, whose wide polhode covers most of the map."""
     if len(record.times) <= size:
@@ -171,10 +188,12 @@ def _iterate(
     else:
         notices.append("the daily shifts of the phases have not settled")
     residual = math.sqrt(2 * daily.variance / record.power)
-    if residual * math.sqrt(max(daily.correlation, 0)) > _LOST:
+    # The size of the first harmonic owes nothing to the fit, and its scatter bounds the noise.
+    noise = np.median(np.abs(np.diff(np.abs(record.harmonics[0]), 2))) / 1.65
+    if 2 * (daily.variance - 2 * noise**2) > _LOST**2 * record.power:
         raise ModelError(
             f"no motion and map explain the harmonics: {residual:.0%} of the first is left",
-            "Check spin_frequency, polhode_period, the roll, and that Z_n goes as exp(-i n spin).",
+            _WHAT_TO_CHECK,
         )
     if daily.correlation > max(0.05, 10 / math.sqrt(daily.count)):
         notices.append(

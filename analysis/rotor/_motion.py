@@ -186,12 +186,14 @@ class Motion:
         """At this q, the motion whose history is nearest to `wanted`, by Newton's method.
 
         The phases run to 10^5 rad, so a change of q needs others that cancel it to five digits.
-        No straight step in the values does that.
+        No straight step in the values does that. Without weight on the spin, it is left alone.
         """
         motion, weights = self, np.broadcast_to(weights, wanted.shape)
         for _ in range(rounds):
             misses = ((wanted - motion.history(times)) * weights).ravel()
             slopes = (motion.slopes(times) * weights[..., None]).reshape(len(misses), -1)[:, 1:]
+            if not weights[SPIN].any():
+                slopes[:, RIGID - 2] = 0  # the spin-down, which slows the polhode too
             sizes = np.linalg.norm(slopes, axis=0) + 1e-300
             step = np.linalg.lstsq(slopes / sizes, misses, rcond=1e-9)[0] / sizes
             step /= max(1, 2 * np.abs(step[:2]).max(), 2 * -step[2] / (motion.values[3] + 1e-12))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
+import pickle
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 _METHODS = ("averaged", "exponentials")
 _NAMES = ("q2", "asymptotic_period", "dissipation_time")
+_LAST_FIT: dict[bytes, xr.Dataset] = {}
 _FEWEST = 8
 _GUARD = 2 * 86400
 _TYPICAL_Q = 0.3  # data that could not tell this from zero say nothing of a real rotor
@@ -75,8 +78,9 @@ def fit_polhode(
         raise ModelError(cause, "Record for longer.", param="guard")
     origin = slowed[kept][0]
     data = Periods(slowed[kept] - origin, logs[kept], np.ones(kept.sum()))
-    first = data.first_solution(None if peak is None else max(peak - origin, data.times[1] / 2))
-    curve = data.scan(Q_GRID, first)
+    if peak is not None and peak > origin:
+        data = replace(data, peak=peak - origin)
+    curve = data.scan(Q_GRID, data.first_solution())
     best, variables = _least(data, curve), {}
     variance = max(best.cost / (len(data.times) - 4), 1e-18)
     if method == "exponentials":
@@ -188,15 +192,24 @@ class FitPolhodeStep(Step, name="fit_polhode"):
     )
     truth: Recorded = param("A rotor's `constants`. The fit does not see them.", default=None)
 
+    def _fit(self, periods: xr.DataArray, spin_rate: xr.DataArray | None) -> xr.Dataset:
+        """Steps that differ in `only` alone share one fit."""
+        settings: dict[str, Any] = {"method": self.method, "guard": self.guard, "start": self.start}
+        given = [
+            (signal.values.tobytes(), signal["time"].values.tobytes(), signal.attrs.get("units"))
+            for signal in (periods, spin_rate)
+            if signal is not None
+        ]
+        key = hashlib.sha256(pickle.dumps((settings, given))).digest()
+        if (found := _LAST_FIT.get(key)) is None:
+            found = fit_polhode(periods, spin_rate=spin_rate, **settings)
+            _LAST_FIT.clear()
+            _LAST_FIT[key] = found
+        return found.copy(deep=True)
+
     def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
         truth = findings.truths(signals.get(self.truth))
-        found = fit_polhode(
-            signals[self.signal],
-            spin_rate=signals.get(self.spin_rate),
-            method=self.method,
-            guard=self.guard,
-            start=self.start,
-        )
+        found = self._fit(signals[self.signal], signals.get(self.spin_rate))
         for text in findings.notices_of(found):
             if self.only in (None, "q2") or "Q^2" not in text:
                 self.notice(text)

@@ -46,7 +46,7 @@ class _Amplitudes:
 
     def axis(self, q: float, log_period: float, phase: float) -> tuple[Any, Any, Any]:
         nu = math.tau / (self.asymptotic_period * math.sqrt(1 - q))
-        rate = math.tau * math.exp(-log_period)
+        rate = math.tau * math.exp(-min(max(log_period, -50), 50))
         depth = depth_of_rate(rate / nu, share_of(q, self.side))
         if self.dissipation_time is None:
             return body_axis(depth, phase + rate * self.times, q, self.side)

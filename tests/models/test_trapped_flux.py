@@ -1,0 +1,54 @@
+"""The bundled models of trapped flux, from the SQUID's snapshots on."""
+
+import math
+
+import pytest
+
+import ironbird as ib
+from support import fault_of
+
+TARGETS = {
+    "polhode_phase": 0.02,
+    "daily_spin_frequency": 10,
+    "daily_spin_down": 1,
+    "scale_factor": 2,
+}
+
+
+def assert_targets(found, **changed):
+    for name, target in (TARGETS | changed).items():
+        error = found[f"map_{name}_error"]
+        assert error.value < min(target, 3.5 * error.sigma)
+    for name in ("q2", "spin_frequency", "spin_down", "london_scale_factor"):
+        assert abs(found[f"map_{name}"].error) < 4 * found[f"map_{name}"].sigma
+
+
+def test_a_month_of_snapshots_is_mapped_and_stored(tmp_path):
+    sparse = {"lost": 0.8, "gap_length": "20 min"}
+    ib.run("trapped_flux_mapping", duration="30 day", params=sparse, output=tmp_path / "map.nc")
+    result = ib.open_result(tmp_path / "map.nc")
+    # A month leaves the polhode's share of the spin rate open, and the sigma must say so.
+    assert_targets(result.estimates, daily_spin_frequency=math.inf)
+    assert result.analysis["map"]["coefficients"].size == 253
+
+
+def test_a_wrong_reduction_is_refused_before_the_run(tmp_path):
+    text = "version: 1\nmodels:\n  m:\n    extends: gpb_trapped_flux\n    analysis:\n      mapped: "
+    for change, words in (("reduction: gpb_skye", "gpb_sky"), ("settings: 3", "mapping")):
+        (tmp_path / "m.yaml").write_text(f"{text}{{{change}}}\n")
+        assert words in fault_of(ib.load, tmp_path / "m.yaml")
+
+
+@pytest.mark.study
+def test_a_year_reaches_the_published_accuracy():
+    assert_targets(ib.run("trapped_flux_mapping").estimates)
+
+
+@pytest.mark.study
+def test_the_map_takes_the_trapped_flux_out_of_the_drift_rates():
+    found = ib.run("gpb_trapped_flux", params={"lost": 0.85, "gap_length": "20 min"}).estimates
+    for rate in ("geodetic", "frame_dragging"):
+        clean, mapped = found[f"clean_{rate}"], found[f"mapped_{rate}"]
+        assert abs(mapped.value - clean.value) < clean.sigma
+        assert abs(mapped.error) < 3 * mapped.sigma
+    assert abs(found["ignored_geodetic"].error) > 5 * found["ignored_geodetic"].sigma
