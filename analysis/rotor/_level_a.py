@@ -73,7 +73,8 @@ def vertex(grid: Floats, costs: Floats) -> tuple[float, float]:
 
 
 def _periods(record: Record, period: float) -> Periods:
-    segments, rows = record.segments(), []
+    segments = record.segments()
+    rows: list[tuple[float, float, float]] = []
     # More closely at first, where the period falls fastest.
     picks = np.unique((np.linspace(0, 1, _WINDOWS) ** 1.5 * (len(segments) - 1)).astype(int))
     generator = np.random.default_rng(0)

@@ -41,7 +41,7 @@ def _spin_basis(times: Floats, span: float, terms: int) -> Floats:
     return np.hstack([np.vander(times / span, 3, increasing=True), cosines(times, span, terms)])
 
 
-def _turned(motion: Motion, change: Floats) -> Motion:
+def _turned(motion: Motion, change: Any) -> Motion:
     motion = motion.with_terms(0, len(change) - 3)
     more = _spin_basis(motion.grid, motion.span, len(change) - 3) @ change
     return motion.with_spin(motion.history(motion.grid)[SPIN] + more)

@@ -65,8 +65,8 @@ class Fit:
                 matrix = np.empty((width, 2, rows // 2, len(angle[some])))
                 basis.design(angle[some], phase[some], out=matrix[:size])
                 matrix[size:, 0], matrix[size:, 1] = rest[..., some].real, rest[..., some].imag
-                matrix = matrix.reshape(width, -1)
-                total += matrix @ matrix.T
+                flat = matrix.reshape(width, -1)
+                total += flat @ flat.T
         normal, gradient, squares = total[:-1, :-1], total[-1, :-1], total[-1, -1]
         count = rows * len(record.times)
         return cls(basis, prior, motion, entries, directions, normal, gradient, squares, count)
@@ -84,7 +84,7 @@ class Fit:
         matrix, gradient = self._system(variance, 0)
         step = np.linalg.solve(matrix[:size, :size], gradient[:size])
         cost = self.squares + variance * np.sum(self.entries**2 / self.prior)
-        return self.entries + step, cost - step @ gradient[:size]
+        return self.entries + step, float(cost - step @ gradient[:size])
 
     def variance(self, floor: float) -> float:
         """Of a residual, with the best map."""
@@ -117,7 +117,7 @@ class Fit:
         return root * math.sqrt(variance)
 
 
-def linear_map(record: Record, basis: Basis, prior: Floats, motion: Motion, noise: float) -> Floats:
+def linear_map(record: Record, basis: Basis, prior: Floats, motion: Motion, noise: float) -> Any:
     angle, phase, spin = motion.angles(record.times)
     matrix = basis.design(angle, phase).reshape(len(prior), -1)
     normal = matrix @ matrix.T + np.diag(noise / prior)

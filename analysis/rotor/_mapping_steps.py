@@ -80,7 +80,9 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
         settings = ("spin_frequency", "polhode_period", "max_degree", "max_order", "radius_ratio")
         found = map_trapped_flux(
             signals[self.signal],
-            **{name: signals.get(getattr(self, name)) for name in ("roll", "readout", "angle")},
+            roll=signals.get(self.roll),
+            readout=signals.get(self.readout),
+            angle=signals.get(self.angle),
             **{name: getattr(self, name) for name in (*settings, "pairs", "segment", "start")},
         )
         for text in findings.notices_of(found):

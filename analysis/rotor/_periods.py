@@ -81,7 +81,8 @@ def fit_polhode(
     if peak is not None and peak > origin:
         data = replace(data, peak=peak - origin)
     curve = data.scan(Q_GRID, data.first_solution())
-    best, variables = _least(data, curve), {}
+    best = _least(data, curve)
+    variables: dict[str, Any] = {}
     variance = max(best.cost / (len(data.times) - 4), 1e-18)
     if method == "exponentials":
         amplitudes, projection = _exponentials(data, best)

@@ -102,7 +102,8 @@ def test_the_position_signal_gives_the_asymmetry_and_the_unbalance(energy, side,
         shape_sigma=bumps,
     )
     assert found["q2_determined"] and sigmas_off(found, "q2", 0.303) < 3
-    assert sigmas_off(found, "unbalance", np.array([5, -3, 4])) < 3.5
+    # Half a turn about the circled axis, and an inversion, make d1 and d3 positive.
+    assert sigmas_off(found, "unbalance", np.array([5, -3 if side == 3 else 3, 4])) < 3.5
     assert found["unbalance_sigma"].max() < 1 and not found.attrs["notices"]
 
 

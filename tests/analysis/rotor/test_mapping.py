@@ -12,7 +12,7 @@ from ironbird.analysis.rotor import map_trapped_flux, mapped_scale_factor
 from ironbird.blocks.rotor import TrappedFlux
 from ironbird.blocks.rotor._rotor import PRESETS
 from ironbird.testing import drive
-from support import fault_of
+from support import ROOT, fault_of
 
 pytestmark = pytest.mark.xdist_group("mapping")
 
@@ -111,9 +111,16 @@ def test_the_iteration_takes_up_a_wandering_spin():
     assert "sign of the map is open" in found.attrs["notices"]
 
 
-def test_a_map_that_is_cut_too_short_says_so():
-    found = map_trapped_flux(flight(1, 60, degree=21)[0], **rough(1), max_degree=7)
-    assert "detail beyond degree 7" in found.attrs["notices"]
+def test_the_manual_maps_a_file_and_a_map_that_is_cut_too_short_says_so(tmp_path):
+    harmonics = flight(1, 60, degree=21)[0][:12_000]
+    rows = np.column_stack([harmonics.time, harmonics.values[:, :2].reshape(-1, 4)])
+    head = "t,re1,im1,re3,im3"
+    np.savetxt(tmp_path / "snapshots.csv", rows, "%.10g", ",", header=head, comments="")
+    text = (ROOT / "docs/polhode.md").read_text("utf-8").split("```yaml")[1].split("```")[0]
+    (tmp_path / "m.yaml").write_text(text.replace("2 h}", "2 h, max_degree: 7}"))
+    result = ib.run(tmp_path / "m.yaml")
+    assert result.estimates["map_q2"].value == pytest.approx(0.303, abs=0.002)
+    assert any("detail beyond degree 7" in notice for notice in result.notices)
 
 
 def test_what_cannot_be_mapped_is_refused():
