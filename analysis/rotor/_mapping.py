@@ -88,7 +88,7 @@ def map_trapped_flux(
     except (ArithmeticError, np.linalg.LinAlgError):
         raise ModelError("the search for the rotor's motion diverged", _WHAT_TO_CHECK) from None
 
-    london, is_negative = None, found.scale_factor(sample.times + origin).mean() < 0
+    london, is_negative = None, found.scale_factor(record.times + origin).mean() < 0
     if readout is not None:
         g, sigma = _london(found, readout, angle, period, record.segment)
         if abs(g) > 3 * sigma:
