@@ -17,25 +17,26 @@ models:
         expr: flux - feedback
         inputs: {flux: Phi0, feedback: Phi0}
         unit: Phi0
-      squid: {type: expression, expr: sin(2 * pi * error)}
+      phase: {type: expression, expr: 2 * pi * error}
+      squid: {type: expression, expr: sin(phase)}
       # The mean of bandwidth x curve over one period of held flux, which is stable at any period.
       amplifier:
         type: expression
-        expr: atan2(curve, 1 / tanh(pi * bandwidth * dt) + cos(2 * pi * error)) / (pi * dt)
-        inputs: {curve: null, error: Phi0, bandwidth: Hz}
+        expr: atan2(curve, 1 / tanh(pi * bandwidth * dt) + cos(phase)) * (1 / (pi * dt))
+        inputs: {curve: null, phase: null, bandwidth: Hz}
         unit: Phi0/s
       speed: {type: constant, value: "${bandwidth}", unit: Hz}
       feedback: {type: integrator, unit: Phi0}
       readout: {type: gain, k: "${gain}", unit: V}
-      lock: {type: expression, expr: cos(2 * pi * error) > 0}
+      lock: {type: expression, expr: cos(phase) > 0}
       count: {type: expression, expr: -round(error)}
     wires:
       - flux -> error.flux
-      - error -> squid -> amplifier.curve
-      - error -> amplifier.error
+      - error -> phase -> squid -> amplifier.curve
+      - phase -> amplifier.phase
       - speed -> amplifier.bandwidth
       - amplifier -> feedback -> error.feedback
       - feedback -> readout -> out
-      - error -> lock -> locked
+      - phase -> lock -> locked
       - error -> count -> slips
       - squid -> curve

@@ -28,6 +28,7 @@ from numba.extending import (
 
 from .layout import WORD, Layout, Slot
 
+_DATA_MEMBER = 4  # of the arguments into which numba spreads an array
 _TYPES: dict[str, FrameType] = {}
 
 
@@ -156,6 +157,11 @@ def root_of(root: FrameType) -> Any:
     def typer(typing_context: Any, memory: Any) -> Any:
         def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
             data = context.make_array(memory)(context, builder, args[0]).data
+            # So that LLVM may load a parameter once, before the loop.
+            for argument in builder.function.args:
+                if argument.name == f"arg.memory.{_DATA_MEMBER}":
+                    argument.attributes.dereferenceable = root.layout.size
+                    argument.attributes.align = WORD
             return builder.bitcast(data, cgutils.voidptr_t)
 
         return signature(root, memory), generate

@@ -39,11 +39,22 @@ class PowerFilter:
 
 def advance(x: Floats, gaps: Floats, weights: Floats, direct: float, w: float) -> float:
     """One sample of the filter."""
+    # Four sums side by side, which the processor can make at once.
+    y0 = y1 = y2 = y3 = 0.0
+    for quad in range(len(x) >> 2):
+        i = np.uint32(4 * quad)
+        x0, x1, x2, x3 = x[i], x[i + 1], x[i + 2], x[i + 3]
+        y0, y1 = y0 + weights[i] * x0, y1 + weights[i + 1] * x1
+        y2, y3 = y2 + weights[i + 2] * x2, y3 + weights[i + 3] * x3
+        x0, x1 = x0 + (w - gaps[i] * x0), x1 + (w - gaps[i + 1] * x1)
+        x2, x3 = x2 + (w - gaps[i + 2] * x2), x3 + (w - gaps[i + 3] * x3)
+        x[i], x[i + 1], x[i + 2], x[i + 3] = x0, x1, x2, x3
     y = direct * w
-    for i in range(len(x)):
+    for rest in range(len(x) & 3):
+        i = np.uint32(len(x) - 1 - rest)
         y += weights[i] * x[i]
         x[i] += w - gaps[i] * x[i]
-    return y
+    return y + ((y0 + y2) + (y1 + y3))
 
 
 def power_law(

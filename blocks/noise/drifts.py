@@ -92,7 +92,8 @@ class BandLimitedWiener(RandomWalk):
 
     def step(self) -> None:
         self.out = self.initial + self.level
-        self.walk += self.kick * normal(self.rng)
+        if self.kick:
+            self.walk += self.kick * normal(self.rng)
         self.level += self.pull * (self.walk - self.level)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:

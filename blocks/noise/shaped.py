@@ -126,10 +126,11 @@ class ShapedNoise(Source):
             work[i] = x[i]
             work[n + i] = normal(self.rng)
         for i in range(n):
-            change = 0.0
-            for j in range(2 * n):
-                change += rows[i, j] * work[j]
-            x[i] += change
+            row, decay, kick = rows[i], 0.0, 0.0
+            for j in range(n):
+                decay += row[j] * work[j]
+                kick += row[np.uint64(n + j)] * work[np.uint64(n + j)]
+            x[i] += decay + kick
         self.out = y
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:

@@ -74,7 +74,7 @@ class Sine(Oscillator):
 
     def step(self) -> None:
         cycles = self.position / self.turn + self.phase * (1 / math.tau)
-        self.out = self.offset + self.amplitude * sine_of_cycles(cycles)
+        self.out = self.offset + (self.amplitude and self.amplitude * sine_of_cycles(cycles))
 
 
 class Square(Oscillator):
