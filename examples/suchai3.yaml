@@ -26,7 +26,7 @@ models:
         unit: deg/s
       orbit: {type: tle_orbit, path: "${data}/tle.txt", start: "${start}"}
       igrf: {type: igrf, start: "${start}"}
-      milligauss: {type: expression, expr: b / 100, inputs: {b: nT}, unit: mG}
+      milligauss: {type: gain, k: 1, unit: mG}
     wires: [orbit.position -> igrf -> milligauss]
     record: {magnetometer: magnetometer, gyro: gyro, field: milligauss}
     analysis:
@@ -38,8 +38,6 @@ models:
         parameters: 9
         model:
           blocks:
-            measured: &in_nanotesla {type: expression, expr: 100 * b, inputs: {b: mG}, unit: nT}
-            modelled: *in_nanotesla
             recording: {type: step, time: "${filter_start}"}
             filter:
               type: attitude_filter
@@ -50,8 +48,8 @@ models:
               rate_walk: 1e-4 deg**2/s**3
               attitude_walk: 1 deg**2/s # for the gyroscopes' unknown scale and alignment
           wires:
-            - magnetometer -> measured -> filter.magnetometer
-            - field -> modelled -> filter.field
+            - magnetometer -> filter.magnetometer
+            - field -> filter.field
             - gyro -> filter.gyro
             - recording -> filter.enable
           record:

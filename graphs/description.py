@@ -55,6 +55,7 @@ class Description:
     doc: str = ""
     timing: dict[str, Setting] = field(default_factory=dict)  # period, duration and seed
     params: dict[str, Setting] = field(default_factory=dict)
+    choices: dict[str, Setting] = field(default_factory=dict)  # the values a param may take
     inputs: dict[str, Place] = field(default_factory=dict)
     outputs: dict[str, Place] = field(default_factory=dict)
     blocks: dict[str, Entry] = field(default_factory=dict)

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
+
+import numpy as np
 
 from . import limits
 from .binding import bind
 from .description import Description, Entry
-from .errors import Faults, ModelError, Place, suggest
+from .errors import Faults, ModelError, Place, brief, suggest
 from .params import Param, Time
 from .plan import Node
 from .ports import CONTROLS
@@ -78,6 +81,9 @@ def _count_blocks(model: Description, counted: dict[int, int], depth: int) -> in
 def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
     model = scope.model
     faults.found += model.faults
+    for name, choices in model.choices.items():
+        with faults.at(choices.place, f"param '{name}'"):
+            _check_choice(scope.params.get(name), choices.value)
     own_default = scope.time(model.timing.get("period"), "period", faults)
     scope.default_period = scope.period or own_default or scope.default_period
     for name in {*model.inputs, *model.outputs}:
@@ -100,6 +106,14 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
         node.default_period = scope.default_period
         if cls:
             bind(node, entry.settings, scope.params, faults, is_open)
+
+
+def _check_choice(value: Any, choices: Any) -> None:
+    if not isinstance(choices, list) or not choices:
+        raise ModelError("its choices must be a list", "Write it like [1, 2, 3].")
+    if isinstance(value, np.ndarray) or (value is not None and value not in choices):
+        hint = suggest(str(value), map(str, choices), "choices")
+        raise ModelError(f"{brief(value)} is not one of its choices", hint)
 
 
 def _subgraph(path: str, entry: Entry, outer: Scope, faults: Faults, is_open: bool) -> Scope | None:

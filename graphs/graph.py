@@ -79,6 +79,7 @@ class Graph:
         duration: str | float | Fraction | None = None,
         seed: int | str | None = None,
         params: Mapping[str, Any] | None = None,
+        choices: Mapping[str, Sequence[Any]] | None = None,
         inputs: Sequence[str] = (),
         outputs: Sequence[str] = (),
     ) -> None:
@@ -86,6 +87,7 @@ class Graph:
         for word in (name, *inputs, *outputs):
             check_name(word, place)
         self._model = Description(name, place, doc, params=_settings(params or {}, place))
+        self._model.choices = _settings(choices or {}, place)
         self._model.inputs = dict.fromkeys(inputs, place)
         self._model.outputs = dict.fromkeys(outputs, place)
         self._set_timing(period=period, duration=duration, seed=seed)

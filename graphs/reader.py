@@ -15,7 +15,7 @@ from .yaml_tree import Node
 
 _TIMING = ("period", "duration", "seed")
 _KEYS = (
-    *("doc", "extends", *_TIMING, "params", "inputs", "outputs", "blocks"),
+    *("doc", "extends", *_TIMING, "params", "choices", "inputs", "outputs", "blocks"),
     *("unwire", "wires", "record", "estimates", "analysis", "studies"),
 )
 
@@ -90,6 +90,7 @@ class _Reader:
             model.doc = (keys["doc"].text or "").strip()
         model.timing |= {key: keys[key].setting() for key in _TIMING if key in keys}
         self.read_params(node)
+        model.choices |= {name: item.setting() for name, item in self.section("choices").items()}
         for name, block in self.section("blocks").items():
             with self.faults.at(block.place, f"block '{name}'"):
                 self.read_block(name, block)

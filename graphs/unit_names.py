@@ -79,6 +79,7 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry()
     registry.define("Phi0 = magnetic_flux_quantum")
     registry.define("dps = degree / second")
+    registry.define("gauss = 1e-4 * tesla = G")  # pint's own converts only in Gaussian units
     return registry
 
 

@@ -103,6 +103,7 @@ class _Writer:
             "doc": model.doc,
             **self._values(model.timing),
             "params": self._values(model.params, _path_keys(model)),
+            "choices": self._values(model.choices),
             "inputs": list(model.inputs),
             "outputs": list(model.outputs),
             "blocks": {name: self._entry(e, BLOCKS) for name, e in model.blocks.items()},

@@ -135,8 +135,7 @@ models:
       rate_3: [1, -0.2, -0.5]
       rate_4: ["${pi / 8}", "${-pi}", "${-pi / 4}"]
       rate: >-
-        ${rate_1 if case == 1 else rate_2 if case == 2 else rate_3 if case == 3
-        else rate_4 if case == 4 else case_must_be_1_2_3_or_4}
+        ${rate_1 if case == 1 else rate_2 if case == 2 else rate_3 if case == 3 else rate_4}
       inertia: [0.04, 0.05, 0.06]
       sample_period: 0.1 s
       degree: 13
@@ -145,6 +144,7 @@ models:
       electric_sigma: 5 mV/m
       attitude_sigma: 5 deg
       rate_sigma: 0.005 rad/s
+    choices: {case: [1, 2, 3, 4]}
     blocks:
       orbit: {type: efield_orbit, degree: "${degree}"}
       disturbance: {type: constant, value: [0, "${1e-6 * (case <= 2)}", 0], unit: N*m}

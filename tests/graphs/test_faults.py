@@ -43,6 +43,7 @@ estimates:
         ("${level}", "${levl}", 8, "unknown param 'levl'", "'level'"),
         ('"${level}"', "${level}", 8, "broken YAML", "put quotes"),
         ("level: 1", 'level: "${level}"', 6, "depend on each other", "plain value"),
+        ("blocks:", "choices: {level: [2, 3]}\nblocks:", 7, "1 is not one of its", "2, 3"),
         ("order: 2", "order: 2.5", 10, "whole number", "Round"),
         ("10 Hz", "100 Hz", 10, "Nyquist", ""),
         ("order: 2", "order: 2, design: buterworth", 10, "unknown choice", "'butterworth'"),

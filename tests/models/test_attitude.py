@@ -61,4 +61,4 @@ def test_the_recorded_error_is_the_total_angle():
 
 
 def test_there_are_four_cases():
-    assert "case_must_be" in fault_of(ib.load, "attitude_ekf", params={"case": 5})
+    assert "1, 2, 3, 4" in fault_of(ib.load, "attitude_ekf", params={"case": 5})
