@@ -1,7 +1,9 @@
 """After a run: spectra, consistency, fits and plots."""
 
-from . import rotor as rotor
+from ironbird.blocks.files.reading import Recording, read_recording
+
 from . import fields as fields
+from . import rotor as rotor
 from ._allan import AllanStep, allan
 from ._consistency import NeesStep, NisStep, nees, nis
 from ._noise_fit import FitNoiseStep, fit_noise
@@ -27,6 +29,8 @@ __all__ = [
     "MonteCarlo",
     "NeesStep",
     "NisStep",
+    "Recording",
+    "SmoothStep",
     "SnrStep",
     "SpectrumStep",
     "Sweep",
@@ -47,6 +51,8 @@ __all__ = [
     "plot_spectrum",
     "predict_noise",
     "report",
+    "read_recording",
+    "smooth",
     "snr",
     "spectrum",
     "transfer",

@@ -176,6 +176,11 @@ def _model() -> Schema:
         "duration": {"description": "A run covers [0, duration).", "allOf": [_ref("time")]},
         "seed": {"description": "Of every random stream; 0 unless given.", **seed},
         "params": {"description": "Named values for ${...} and --set.", "type": ["object", "null"]},
+        "choices": {
+            "description": "The values that a param may take.",
+            "type": "object",
+            "additionalProperties": {"type": "array"},
+        },
         "inputs": _named(ends, "The input ports of a subgraph.", _TEXT),
         "outputs": _named(ends, "The output ports of a subgraph.", _TEXT),
         "blocks": _named(_ref("block"), "Each block's type and parameters."),

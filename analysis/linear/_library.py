@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.blocks.dynamics.ode import Ode
+from ironbird.blocks.dynamics.ode import ODE
 from ironbird.blocks.fields.magnetometer import Magnetometer
 from ironbird.blocks.filters.realisation import Matrices, discretise
 from ironbird.blocks.maths._slopes import jacobian
@@ -14,7 +14,7 @@ from ironbird.graphs.block import Block, SmallSignal, Spectra
 def small_signal_model(block: Block) -> SmallSignal:
     if type(block) is Magnetometer:
         return {"gain": block.mixing}
-    return _linearised(block) if type(block) is Ode else None
+    return _linearised(block) if type(block) is ODE else None
 
 
 def noise_spectra(block: Block) -> Spectra:
@@ -24,7 +24,7 @@ def noise_spectra(block: Block) -> Spectra:
     return {name: 2 * block.dt * variance[None] for name, variance in variances.items()}
 
 
-def _linearised(ode: Ode) -> SmallSignal:
+def _linearised(ode: ODE) -> SmallSignal:
     """About x0, and sampled exactly for inputs that hold."""
     order = len(ode.states)
     inputs = {name: getattr(ode, f"u{number}") for number, name in enumerate(ode._inputs)}

@@ -1,7 +1,7 @@
 """Converters between analogue and digital signals."""
 
-from .adc import Adc
-from .dac import Dac
+from .adc import ADC
+from .dac import DAC
 from .sigma_delta import SigmaDelta
 
-__all__ = ["Adc", "Dac", "SigmaDelta"]
+__all__ = ["ADC", "DAC", "SigmaDelta"]

@@ -22,7 +22,7 @@ _B, _A1, _A2 = 0.4089, 0.5835, 0.0419
 _SCALE = (1 + _A1 + _A2) / (1 + _B)
 
 
-class Adc(Ladder):
+class ADC(Ladder):
     """Rounds to the nearest of 2^bits levels: out = low + code step, step = (high - low) / 2^bits.
 
     One level is at mid-range, and a tie goes to an even count of steps from there. It is ideal by

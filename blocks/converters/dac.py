@@ -16,7 +16,7 @@ from ironbird.graphs.units import ONE
 from .ladder import Ladder
 
 
-class Dac(Ladder):
+class DAC(Ladder):
     """Holds the level of a code: out = low + code step, step = (high - low) / 2^bits.
 
     The levels are those of `adc`, and it is ideal by default. Otherwise `inl` and `dnl` move each

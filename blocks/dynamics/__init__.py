@@ -1,7 +1,7 @@
 """Nonlinear continuous dynamics. `Dynamics` is the base for a block with its own `derivative`."""
 
 from .attitude import AttitudeIntegrator
-from .ode import Ode
+from .ode import ODE
 from .solver import Dynamics
 
-__all__ = ["AttitudeIntegrator", "Dynamics", "Ode"]
+__all__ = ["AttitudeIntegrator", "Dynamics", "ODE"]

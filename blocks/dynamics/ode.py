@@ -56,7 +56,7 @@ class Levels(Kind[Sequence[Any] | float, list[Quantity]]):
         return found
 
 
-class Ode(Dynamics):
+class ODE(Dynamics):
     """Nonlinear continuous dynamics: d(states)/dt = derivatives(states, inputs, t).
 
     The inputs are held over each sample, while t runs on. `out` holds all the states, and each is

@@ -1,4 +1,4 @@
-__all__: list[str] = []
+"""Recordings as input."""
 
 from .source import FileSource
 

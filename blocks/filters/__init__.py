@@ -1,10 +1,10 @@
 """Linear filters and other blocks with memory."""
 
 from .delay import Delay
-from .finite import Fir, MovingAverage
+from .finite import FIR, MovingAverage
 from .integrator import Integrator
 from .lock_in import LockIn
-from .pid import Pid
+from .pid import PID
 from .recursive import Bandpass, Bandstop, Highpass, Lowpass, Notch
 from .resampling import Decimator, Interpolator
 from .state_space import ContinuousStateSpace, ContinuousTransferFunction, LinearSystem, StateSpace
@@ -17,7 +17,7 @@ __all__ = [
     "ContinuousTransferFunction",
     "Decimator",
     "Delay",
-    "Fir",
+    "FIR",
     "Highpass",
     "Integrator",
     "Interpolator",
@@ -26,7 +26,7 @@ __all__ = [
     "Lowpass",
     "MovingAverage",
     "Notch",
-    "Pid",
+    "PID",
     "StateSpace",
     "TransferFunction",
 ]

@@ -52,7 +52,7 @@ class TappedLine(Block, abstract=True):
         return (a + b) + (c + d)
 
 
-class Fir(TappedLine):
+class FIR(TappedLine):
     """A weighted sum of recent inputs: y[k] = taps[0] u[k] + taps[1] u[k-1] + ...
 
     Give `taps`, or `samples` and `cutoff` for scipy's firwin design, which is 6 dB down at each
@@ -100,7 +100,7 @@ class Fir(TappedLine):
         return signal.firwin(self.samples, cycles, window=self.window, pass_zero=self.band, fs=1)
 
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
-        return {"step": Fir.emit, "update": Fir.push} if self._is_delayed else {}
+        return {"step": FIR.emit, "update": FIR.push} if self._is_delayed else {}
 
     def step(self) -> None:
         self.push()

@@ -17,7 +17,7 @@ from .integrator import checked_limits, two_sum
 _POWER_OF_TIME = {"kp": 0, "ki": 1, "kd": -1}
 
 
-class Pid(Block):
+class PID(Block):
     """A controller: y = (kp + ki / s + kd s / (1 + filter_time s)) e, kept from lower to upper.
 
     The integral is forward Euler and the derivative backward Euler, from rest. The error e is `in`,

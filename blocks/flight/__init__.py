@@ -1,9 +1,9 @@
 """Trajectories, the geomagnetic field along them, and the attitude of a rigid body."""
 
 from .attitude_filter import AttitudeFilter
-from .igrf import Igrf
+from .igrf import IGRF
 from .rigid_body import RigidBody
-from .tle import TleOrbit
+from .tle import TLEOrbit
 from .trajectories import BallisticTrajectory, KeplerOrbit
 
-__all__ = ["AttitudeFilter", "BallisticTrajectory", "Igrf", "KeplerOrbit", "RigidBody", "TleOrbit"]
+__all__ = ["AttitudeFilter", "BallisticTrajectory", "IGRF", "KeplerOrbit", "RigidBody", "TLEOrbit"]

@@ -41,7 +41,7 @@ def _coefficients() -> tuple[Any, Any]:
     return np.array(years, float).astype(int), table
 
 
-class Igrf(Block):
+class IGRF(Block):
     """The Earth's main magnetic field, IGRF-14: B = -grad V, at a position and the run's date.
 
     V = a sum (a/r)^(n+1) (g cos(m lon) + h sin(m lon)) P_nm(cos colat), with a = 6371.2 km.

@@ -21,7 +21,7 @@ _MOST_BYTES = 2**26
 _STALE_DAYS = 14
 
 
-class TleOrbit(Block):
+class TLEOrbit(Block):
     """An orbit from two-line elements: (r, v) = SGP4(elements, start + t), in TEME axes.
 
     TEME (true equator, mean equinox) is the frame that `igrf` takes. Of several sets, each sample

@@ -1,6 +1,6 @@
 """Error models of sensors."""
 
-from .imu import Imu
+from .imu import IMU
 from .squid import Squid
 
-__all__ = ["Imu", "Squid"]
+__all__ = ["IMU", "Squid"]

@@ -51,7 +51,7 @@ def _level(doc: str, unit: str | None = None, **more: Any) -> Any:
     return param(doc, level="out", unit=unit, **settings)
 
 
-class Imu(Block):
+class IMU(Block):
     """The gyroscopes or the accelerometers of an IMU: y = (I + S + M) u + bias + drift + noise.
 
     S holds scale_error on its diagonal, and M is the misalignment. y is then rounded to
@@ -175,7 +175,7 @@ class Imu(Block):
         return angles
 
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
-        return {"step": Imu.step_vector} if self.signal_of("in").shape else {}
+        return {"step": IMU.step_vector} if self.signal_of("in").shape else {}
 
     def step(self) -> None:
         self.clipped = False

@@ -39,12 +39,12 @@ CASES = [
     *((b.Delay(samples=n), {"in": 0}, ["out"]) for n in (0, 1, 7)),
     *((b.Integrator(method=m), {"in": 0}, ["out"]) for m in ("backward", "trapezoid")),
     (b.Lowpass(order=3, cutoff=5), {"in": [0, 0]}, ["out"]),
-    (b.Fir(taps=[0, 1, -2]), {"in": 0}, ["out"]),
+    (b.FIR(taps=[0, 1, -2]), {"in": 0}, ["out"]),
     (b.Decimator(factor=1, taps=[1, 2]), {"in": 0}, ["out"]),
     (b.Interpolator(factor=1, taps=[1, 2]), {"in": 0}, ["out"]),
     (b.TransferFunction(num=[1, 2], den=[2, -4, 2]), {"in": 0}, ["out"]),
-    (b.Pid(kp=2, ki=5, kd=0.1), {"in": 0, "measurement": 0}, ["out"]),
-    (b.Pid(kd=0.1), {"in": 0}, ["out"]),
+    (b.PID(kp=2, ki=5, kd=0.1), {"in": 0, "measurement": 0}, ["out"]),
+    (b.PID(kd=0.1), {"in": 0}, ["out"]),
     (b.StateSpace(**MATRICES, D=[[1, 0], [0, 2]]), {"in": [0, 0]}, ["out"]),
     *(
         (b.ContinuousStateSpace(**MATRICES, method=m), {"in": [0, 0]}, ["out"])
@@ -62,9 +62,9 @@ CASES = [
     *((b.Switch(), {"a": 0, "b": 0, "control": on}, ["out"]) for on in (0, 1)),
     (b.Expression(expr=["u[0] / dt - 3 * v + 1", "-u[1] * v"]), {"u": [1, 2], "v": 3}, ["out"]),
     (b.Dropouts(rate=0, mean_length=1), {"in": 0}, ["out"]),
-    (b.Adc(bits=44, range=[-1, 1], gain_error=0.1), {"in": 0}, ["out", "code"]),
-    (b.Dac(bits=44, range=[-1, 1], gain_error=0.1, takes="level"), {"in": 0}, ["out"]),
-    (b.Imu(scale_error=0.1, misalignment=0.02), {"in": VECTOR}, ["out", "true_bias"]),
+    (b.ADC(bits=44, range=[-1, 1], gain_error=0.1), {"in": 0}, ["out", "code"]),
+    (b.DAC(bits=44, range=[-1, 1], gain_error=0.1, takes="level"), {"in": 0}, ["out"]),
+    (b.IMU(scale_error=0.1, misalignment=0.02), {"in": VECTOR}, ["out", "true_bias"]),
     (b.Magnetometer(scale=[1, 2, 3]), {"in": VECTOR}, ["out"]),
     (
         b.Squid(coupling=3, gain=2, bias_tempco=0.1, gain_tempco=0.2),
@@ -72,7 +72,7 @@ CASES = [
         ["out"],
     ),
     (
-        b.Ode(states=["x", "v"], derivatives=["v", "u - 90 * x - v"], outputs={"y": "2 * x + u"}),
+        b.ODE(states=["x", "v"], derivatives=["v", "u - 90 * x - v"], outputs={"y": "2 * x + u"}),
         {"u": 0},
         ["out", "v", "y"],
     ),

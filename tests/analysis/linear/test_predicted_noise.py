@@ -25,13 +25,13 @@ SOURCES = [
     b.RandomJumps(rate=200, quantum=2, max_quanta=3),
 ]
 STAGES = [
-    b.Adc(bits=10, range=[-8, 8]),
-    b.Adc(bits=10, range=[-8, 8], dither="triangular", noise=0.01, dnl=0.9),
-    b.Adc(bits=10, range=[-8, 8], dither="subtractive"),
-    b.Dac(bits=10, range=[-8, 8], takes="level", noise=0.005, dnl=0.9),
+    b.ADC(bits=10, range=[-8, 8]),
+    b.ADC(bits=10, range=[-8, 8], dither="triangular", noise=0.01, dnl=0.9),
+    b.ADC(bits=10, range=[-8, 8], dither="subtractive"),
+    b.DAC(bits=10, range=[-8, 8], takes="level", noise=0.005, dnl=0.9),
     b.SigmaDelta(bits=8, range=[-8, 8], dither=1),
     b.Squid(asd=0.3, knee=4, jump_rate=50),
-    b.Imu(asd=0.1, bias_instability=0.3, rate_random_walk=3, resolution=1),
+    b.IMU(asd=0.1, bias_instability=0.3, rate_random_walk=3, resolution=1),
 ]
 
 

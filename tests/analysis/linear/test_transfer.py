@@ -109,7 +109,7 @@ def test_opening_a_wire_gives_the_plant_and_a_subgraph_needs_no_model(servo):
 
 def test_a_subgraphs_output_is_outside_its_own_loop():
     inner = ib.Graph("inner", inputs=["u"], outputs=["y"])
-    total, late = inner.add("total", b.Subtract()), inner.add("late", b.Fir(taps=[0, 0.5]))
+    total, late = inner.add("total", b.Subtract()), inner.add("late", b.FIR(taps=[0, 0.5]))
     inner.wire("u", total, late, "y")
     inner.wire(late, total.b)
     z = np.exp(2j * np.pi * 0.1)
@@ -177,7 +177,7 @@ def test_corners_far_below_the_sample_rate_keep_their_digits():
 
 def test_a_huge_loop_gain_leaves_the_error_accurate():
     w = np.expm1(2j * np.pi * 1e-10)
-    graph = loop(b.Pid(kp=0.1, ki=0.001), b.Integrator())
+    graph = loop(b.PID(kp=0.1, ki=0.001), b.Integrator())
     found = transfer(graph, "u", "s0").bode([1e-10])["response"]
     np.testing.assert_allclose(found, 1 / (1 + (0.1 + 0.001 / w) / w), rtol=1e-12)
 

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import ironbird as ib
 from ironbird import testing
-from ironbird.blocks import Ode
+from ironbird.blocks import ODE
 from ironbird.blocks.dynamics import Dynamics
 from support import fault_of, write_model
 
@@ -32,7 +32,7 @@ class _Pendulum(Dynamics):
 def test_a_forced_van_der_pol_oscillator_equals_scipy(settings):
     held = np.random.default_rng(0).normal(size=30)
     slopes = ["v", "5 * (1 - x^2) * v - x + u + sin(3 * t)"]
-    block = Ode(states=["x", "v"], derivatives=slopes, x0=[2, 0], **settings)
+    block = ODE(states=["x", "v"], derivatives=slopes, x0=[2, 0], **settings)
     expected = [[2, 0]]
     for k, u in enumerate(held[:-1]):
 
@@ -48,7 +48,7 @@ def test_a_forced_van_der_pol_oscillator_equals_scipy(settings):
 
 def test_rk4_is_of_fourth_order():
     def error(substeps):
-        block = Ode(states="x", derivatives="x * (1 - x)", x0=0.1, method="rk4", substeps=substeps)
+        block = ODE(states="x", derivatives="x * (1 - x)", x0=0.1, method="rk4", substeps=substeps)
         return drive(block, samples=3).x[2] - 1 / (1 + 9 * math.exp(-2))
 
     assert error(16) / error(32) == pytest.approx(16, rel=0.05)
@@ -56,22 +56,22 @@ def test_rk4_is_of_fourth_order():
 
 @pytest.mark.parametrize("size", [1e-18, 1, 1e12])
 def test_the_default_accuracy_holds_at_any_scale(size):
-    block = Ode(states=["x", "v"], derivatives=["v", "-100 * x"], x0=[size, 0])
+    block = ODE(states=["x", "v"], derivatives=["v", "-100 * x"], x0=[size, 0])
     assert_allclose(drive(block, samples=4).x / size, np.cos(10 * np.arange(4)), atol=2e-8)
 
 
 def test_states_that_start_from_rest_need_no_atol():
-    block = Ode(states=["x", "y"], derivatives=["t^7", "1 if t > 0.4 else 0"])
+    block = ODE(states=["x", "y"], derivatives=["t^7", "1 if t > 0.4 else 0"])
     assert_allclose(drive(block, samples=2).out[1], [1 / 8, 0.6], rtol=1e-6)
 
 
 def test_small_steps_add_up_on_a_large_state():
-    block = Ode(states="x", derivatives=1e-9, x0=1e8, method="rk4", substeps=100)
+    block = ODE(states="x", derivatives=1e-9, x0=1e8, method="rk4", substeps=100)
     assert drive(block, samples=11, period=100).x[-1] == 1e8 + 1e-6
 
 
 def test_ports_have_their_units():
-    block = Ode(
+    block = ODE(
         states={"x": "mm", "v": "mm/s"},
         derivatives=["v", "a[1]"],
         x0=["1 m", 2],
@@ -113,7 +113,7 @@ def test_a_loop_through_a_state_is_that_of_a_zero_order_hold(tmp_path):
 def test_a_kernel_equals_the_same_formulas_and_conforms():
     torque = np.linspace(0, 1, 20)
     block = _Pendulum(arm="50 cm", x0=[3, 0])
-    same = Ode(states=["a", "w"], derivatives=["w", "u - 9.8 / 0.5 * sin(a)"], x0=[3, 0])
+    same = ODE(states=["a", "w"], derivatives=["w", "u - 9.8 / 0.5 * sin(a)"], x0=[3, 0])
     found = drive(block, torque, period=0.05)
     assert_array_equal(found.out, drive(same, torque, period=0.05).out)
     assert_allclose(found.height, 0.5 * (1 - np.cos(found.out[:, 0])))
@@ -121,7 +121,7 @@ def test_a_kernel_equals_the_same_formulas_and_conforms():
 
 
 def test_reset_restores_the_state_and_the_step():
-    got = drive(Ode(states="x", derivatives="-3 * x^2", x0=1), reset=np.arange(8) == 4).x
+    got = drive(ODE(states="x", derivatives="-3 * x^2", x0=1), reset=np.arange(8) == 4).x
     assert_array_equal(got[:4], got[4:])
 
 
@@ -135,7 +135,7 @@ def test_reset_restores_the_state_and_the_step():
 )
 def test_a_solver_that_cannot_go_on_says_why(slope, words):
     with pytest.raises(ib.RunError, match=words):
-        drive(Ode(states="x", derivatives=slope, x0=1, max_steps=1000), np.zeros(3))
+        drive(ODE(states="x", derivatives=slope, x0=1, max_steps=1000), np.zeros(3))
 
 
 @pytest.mark.parametrize(
@@ -154,4 +154,4 @@ def test_a_solver_that_cannot_go_on_says_why(slope, words):
 )
 def test_mistakes_are_named(settings, words):
     settings = {"states": {"x": "m", "v": "m/s"}, "derivatives": ["v", "-x"]} | settings
-    assert words in fault_of(drive, Ode(**settings), samples=1)
+    assert words in fault_of(drive, ODE(**settings), samples=1)

@@ -8,7 +8,7 @@ from scipy import integrate, signal
 
 import ironbird as ib
 from ironbird import blocks
-from ironbird.blocks import Integrator, LockIn, Pid
+from ironbird.blocks import Integrator, LockIn, PID
 from ironbird.testing import assert_conforms, drive
 from support import fault_of
 
@@ -32,7 +32,7 @@ def loop(*forward, period=1, duration=6):
         (blocks.TransferFunction(num=[0, 0.5], den=[1, -1]), [0, 0.5], [1, -0.5]),
         (blocks.StateSpace(A=1, B=0.5), [0, 0.5], [1, -0.5]),
         (blocks.ContinuousTransferFunction(num=0.5, den=[1, 0]), [0, 0.5], [1, -0.5]),
-        (blocks.Fir(taps=[0, 0.5]), [0, 0.5], [1, 0.5]),
+        (blocks.FIR(taps=[0, 0.5]), [0, 0.5], [1, 0.5]),
         (blocks.Delay(), [0, 1], [1, 1]),
         (Integrator(), [0, 1], [1]),
     ],
@@ -93,12 +93,12 @@ def test_pid_is_the_sum_of_its_three_terms():
     integral = signal.lfilter([0, 5 * 0.1], [1, -1], NOISE)
     lag = signal.cont2discrete(([0.3, 0], [0.25, 1]), 0.1, "backward_diff")
     expected = 2 * NOISE + integral + signal.lfilter(lag[0][0], lag[1], NOISE)
-    out = drive(Pid(kp=2, ki=5, kd=0.3, filter_time=0.25), NOISE, period=0.1, compiled=False).out
+    out = drive(PID(kp=2, ki=5, kd=0.3, filter_time=0.25), NOISE, period=0.1, compiled=False).out
     np.testing.assert_allclose(out, expected, atol=1e-13)
 
 
 def test_set_point_gives_no_derivative_kick():
-    block = Pid(kp=1, kd=10, filter_time=0)
+    block = PID(kp=1, kd=10, filter_time=0)
     assert drive(block, [0, 1, 1], measurement=[0, 0, 0.5], compiled=False).out.tolist() == [
         0,
         1,
@@ -111,14 +111,14 @@ def test_set_point_gives_no_derivative_kick():
     ("method", "after"), [("clamp", [0, -1]), ("back_calculation", [1, 0]), ("none", [2, 2])]
 )
 def test_anti_windup(method, after, sign):
-    block = Pid(kp=1, ki=1, lower=-2, upper=2, anti_windup=method)
+    block = PID(kp=1, ki=1, lower=-2, upper=2, anti_windup=method)
     result = drive(block, sign * np.array([1.0] * 20 + [-1, -1]), compiled=False)
     assert (sign * result.out).tolist() == [1, *[2] * 19, *after]
     assert result.saturated[[0, 5]].tolist() == [False, True]
 
 
 def test_pid_gains_carry_units():
-    block = Pid(kp="2 N/m", ki="60 N/m/min", kd="500 mN*s/m", filter_time=0)
+    block = PID(kp="2 N/m", ki="60 N/m/min", kd="500 mN*s/m", filter_time=0)
     result = drive(block, [1000, 1000], units="mm", compiled=False)
     assert result.units["out"] == "N"
     np.testing.assert_allclose(result.out, [2.5, 3])
@@ -148,7 +148,7 @@ def test_lock_in_follows_a_wired_angle_with_its_time_constant():
         (Integrator(lower=1, upper=-1), "Swap the limits"),
         (Integrator(lower=1), "initial: 0 is outside"),
         (Integrator(unit="m"), "the integral of V"),
-        (Pid(kp="1 A/V", ki="1 A/V"), "ki: is in A/V"),
+        (PID(kp="1 A/V", ki="1 A/V"), "ki: is in A/V"),
         (LockIn(time_constant=1), "either a frequency or a wire"),
         (LockIn(time_constant=1, frequency=0.2, harmonic=3), "Nyquist"),
     ],

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import ironbird as ib
-from ironbird.blocks import Decimator, Delay, Fir, Interpolator, Lowpass, MovingAverage, Sine
+from ironbird.blocks import Decimator, Delay, FIR, Interpolator, Lowpass, MovingAverage, Sine
 from ironbird.blocks.filters.resampling import kaiser_taps
 from ironbird.testing import drive
 from support import fault_of
@@ -30,7 +30,7 @@ def test_delay_in_samples(samples):
 @given(TAPS)
 def test_fir_is_a_convolution(taps):
     expected = np.convolve(NOISE, taps)[: len(NOISE)]
-    np.testing.assert_allclose(drive(Fir(taps=taps), NOISE).out, expected, atol=1e-13)
+    np.testing.assert_allclose(drive(FIR(taps=taps), NOISE).out, expected, atol=1e-13)
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_fir_is_a_convolution(taps):
 def test_designed_fir_equals_firwin(band, cutoff):
     taps = signal.firwin(41, cutoff, window="blackman", pass_zero=band, fs=100)
     out = drive(
-        Fir(samples=41, cutoff=cutoff, band=band, window="blackman"), NOISE, period=0.01
+        FIR(samples=41, cutoff=cutoff, band=band, window="blackman"), NOISE, period=0.01
     ).out
     np.testing.assert_allclose(out, signal.lfilter(taps, 1, NOISE), atol=1e-13)
 
@@ -123,11 +123,11 @@ def test_filter_after_a_decimator_is_designed_at_the_slow_rate():
         (Delay(time=0.25), "Use 0.2 s or 0.3 s"),
         (MovingAverage(), "either samples or time"),
         (MovingAverage(samples=10**12), "GiB"),
-        (Fir(), "either taps, or samples and cutoff"),
-        (Fir(taps=[1], cutoff=1), "cannot go with taps"),
-        (Fir(samples=9, cutoff=5), "Nyquist"),
-        (Fir(samples=9, cutoff=[1, 2]), "has one edge"),
-        (Fir(samples=8, cutoff=1, band="highpass"), "Use 9"),
+        (FIR(), "either taps, or samples and cutoff"),
+        (FIR(taps=[1], cutoff=1), "cannot go with taps"),
+        (FIR(samples=9, cutoff=5), "Nyquist"),
+        (FIR(samples=9, cutoff=[1, 2]), "has one edge"),
+        (FIR(samples=8, cutoff=1, band="highpass"), "Use 9"),
         (Interpolator(factor=[2, 3]), "not a list"),
         (Decimator(factor=10**7), "GiB"),
     ],

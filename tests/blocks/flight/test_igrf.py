@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import ironbird as ib
-from ironbird.blocks import Igrf
+from ironbird.blocks import IGRF
 from ironbird.testing import drive
 from support import fault_of
 
@@ -18,7 +18,7 @@ def spherical(km, colatitude, longitude, period=1, compiled=False, **settings):
     theta, phi = np.radians(np.atleast_1d(colatitude)), np.radians(np.atleast_1d(longitude))
     up = np.c_[np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     east = np.c_[-np.sin(phi), np.cos(phi), 0 * phi]
-    block = Igrf(frame="earth_fixed", **settings)
+    block = IGRF(frame="earth_fixed", **settings)
     out = drive(block, 1e3 * np.c_[km] * up, period=period, compiled=compiled).out
     return np.einsum("kti,ti->tk", [up, np.cross(east, up), east], out)
 
@@ -57,8 +57,8 @@ def test_inertial_axes_turn_with_sidereal_time():
     r = np.tile([5e6, 3e6, 4e6], (3, 1))
     turns = Rotation.from_rotvec(np.outer(erfa.gmst82(2460000.5, [0, 0.25, 0.5]), [0, 0, 1]))
     settings = {"period": "6 h", "compiled": False}
-    fixed = drive(Igrf(start="2023-02-25", frame="earth_fixed"), turns.inv().apply(r), **settings)
-    out = drive(Igrf(start="2023-02-25"), r, **settings).out
+    fixed = drive(IGRF(start="2023-02-25", frame="earth_fixed"), turns.inv().apply(r), **settings)
+    out = drive(IGRF(start="2023-02-25"), r, **settings).out
     assert_allclose(out, turns.apply(fixed.out), atol=0.05)
 
 

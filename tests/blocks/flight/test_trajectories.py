@@ -9,7 +9,7 @@ from sgp4.api import Satrec, jday
 from sgp4.io import fix_checksum
 
 import ironbird as ib
-from ironbird.blocks import BallisticTrajectory, CircularOrbit, KeplerOrbit, TleOrbit
+from ironbird.blocks import BallisticTrajectory, CircularOrbit, KeplerOrbit, TLEOrbit
 from ironbird.testing import drive
 from support import fault_of
 
@@ -78,14 +78,14 @@ def test_a_date_sets_the_sidereal_angle_and_the_ground_stops_a_fall():
 def test_elements_give_sgp4_across_windows_and_sets(tmp_path):
     later = fix_checksum(ONE.replace("24001.0", "24002.0"))
     (path := tmp_path / "sets.txt").write_text(f"TITLE\r\n{later}\r\n{TWO}\r\n\r\n{ONE}\n{TWO}\n")
-    out = fly(TleOrbit(path=path, start="2024-01-01T01:00"), 10, 4200, chunk=1000)
+    out = fly(TLEOrbit(path=path, start="2024-01-01T01:00"), 10, 4200, chunk=1000)
     for k, line in (0, ONE), (3950, ONE), (3970, later), (4199, later):
         _, r, v = Satrec.twoline2rv(line, TWO).sgp4(*jday(2024, 1, 1, 1, 0, 10 * k))
         assert_allclose(np.r_[out.position[k], out.velocity[k]], 1e3 * np.r_[r, v], atol=1e-3)
 
 
 def test_a_decayed_satellite_is_reported_only_when_it_is_reached():
-    block = TleOrbit(lines=[fix_checksum(ONE.replace("10000-3", "50000-1")), TWO])
+    block = TLEOrbit(lines=[fix_checksum(ONE.replace("10000-3", "50000-1")), TWO])
     assert np.isfinite(fly(block, "1 h").position).all()
     assert "SGP4 fails at t =" in fault_of(fly, block, "1 h", 4000)
 
@@ -95,7 +95,7 @@ def test_damaged_elements_are_refused_or_still_an_orbit(place, character):
     text = ONE + TWO
     text = text[:place] + character + text[place + 1 :]
     try:
-        out = fly(TleOrbit(lines=[text[:69], text[69:]]), 1, 1)
+        out = fly(TLEOrbit(lines=[text[:69], text[69:]]), 1, 1)
     except ib.ModelError as error:
         assert "set-up failed" not in str(error)
     else:
@@ -111,12 +111,12 @@ OTHER = [fix_checksum(line.replace("99999", "99998")) for line in (ONE, TWO)]
         (KeplerOrbit(semi_major_axis="600 km"), "inside the Earth"),
         (BallisticTrajectory(launch=[0, 0, 1]), "one of start and earth_angle"),
         (BallisticTrajectory(launch=[0, 1], earth_angle=0), "vector of 3"),
-        (TleOrbit(), "one of path and lines"),
-        (TleOrbit(lines=[ONE]), "pairs"),
-        (TleOrbit(lines=[ONE, TWO.replace("51.6", "52.6")]), "line 2 fails its checksum"),
-        (TleOrbit(lines=[ONE, OTHER[1]]), "cannot be read"),
-        (TleOrbit(lines=[ONE, TWO, *OTHER]), "several satellites"),
-        (TleOrbit(lines=[ONE, TWO], satellite=5), "no satellite 5"),
+        (TLEOrbit(), "one of path and lines"),
+        (TLEOrbit(lines=[ONE]), "pairs"),
+        (TLEOrbit(lines=[ONE, TWO.replace("51.6", "52.6")]), "line 2 fails its checksum"),
+        (TLEOrbit(lines=[ONE, OTHER[1]]), "cannot be read"),
+        (TLEOrbit(lines=[ONE, TWO, *OTHER]), "several satellites"),
+        (TLEOrbit(lines=[ONE, TWO], satellite=5), "no satellite 5"),
     ],
 )
 def test_faults(block, words):

@@ -2,7 +2,7 @@ import allantools
 import numpy as np
 import pytest
 
-from ironbird.blocks import Imu
+from ironbird.blocks import IMU
 from ironbird.testing import assert_conforms, assert_spectrum, drive
 from support import fault_of
 
@@ -20,7 +20,7 @@ def assert_allan(samples, period, expected):
 
 @pytest.mark.parametrize("period", [0.01, 2])
 def test_each_gyro_term_has_its_allan_deviation(period):
-    gyro = Imu(
+    gyro = IMU(
         random_walk=["0.15 deg/sqrt(h)", 0, 0],
         bias_instability=[0, "2 °/h", 0],
         rate_random_walk=[0, 0, "3 deg/h/sqrt(h)"],
@@ -32,7 +32,7 @@ def test_each_gyro_term_has_its_allan_deviation(period):
 
 
 def test_the_terms_of_an_accelerometer_add_and_its_axes_are_independent():
-    block = Imu(random_walk="0.03 m/s/sqrt(h)", bias_instability="20 µg")
+    block = IMU(random_walk="0.03 m/s/sqrt(h)", bias_instability="20 µg")
     result = drive(block, np.zeros((COUNT, 3)), period=0.1)
     assert result.units["out"] == "m/s**2"
     assert_allan(result.out[:, 0], 0.1, lambda tau: np.hypot(0.03 / 60 / tau**0.5, 20e-6 * G))
@@ -42,7 +42,7 @@ def test_the_terms_of_an_accelerometer_add_and_its_axes_are_independent():
 
 @pytest.mark.parametrize("period", [1e-3, 1])
 def test_a_noise_density_in_micro_g_is_one_sided(period):
-    out = drive(Imu(asd="50 µg/sqrt(Hz)"), np.zeros((2**15, 3)), period=period).out
+    out = drive(IMU(asd="50 µg/sqrt(Hz)"), np.zeros((2**15, 3)), period=period).out
     assert_spectrum(out, 50e-6 * G, period=period)
 
 
@@ -60,12 +60,12 @@ def test_a_noise_density_in_micro_g_is_one_sided(period):
     ],
 )
 def test_data_sheet_units(bias, wire, value):
-    assert drive(Imu(bias=bias), [0.0], units=wire, compiled=False).out == pytest.approx([value])
+    assert drive(IMU(bias=bias), [0.0], units=wire, compiled=False).out == pytest.approx([value])
 
 
 def test_fixed_errors_then_steps_then_range():
     skew = np.array([[0, 1e-2, 0], [-2e-2, 0, 0], [0, 3e-2, 0]])
-    block = Imu(
+    block = IMU(
         bias=[0.1, 0, -0.2], scale_error="2 %", misalignment=skew, resolution=0.125, range=[9, 9, 2]
     )
     u = np.random.default_rng(0).uniform(-3, 3, (40, 3))
@@ -77,11 +77,11 @@ def test_fixed_errors_then_steps_then_range():
 
 def test_it_is_ideal_by_default_and_passes_a_missing_axis():
     u = [[1.5, np.nan, -3], [1e-20, 2, 3]]
-    assert np.array_equal(drive(Imu(), u, compiled=False).out, u, equal_nan=True)
+    assert np.array_equal(drive(IMU(), u, compiled=False).out, u, equal_nan=True)
 
 
 def test_randomize_draws_the_fixed_errors_for_each_run():
-    block = Imu(bias=1, scale_error=0.1, misalignment="10 mrad", randomize=True)
+    block = IMU(bias=1, scale_error=0.1, misalignment="10 mrad", randomize=True)
     axes = 200
     out = drive(block, np.vstack([np.zeros(axes), np.eye(axes)])).out
     errors = out[1:] - out[0] - np.eye(axes)
@@ -91,7 +91,7 @@ def test_randomize_draws_the_fixed_errors_for_each_run():
 
 
 def test_a_triad_conforms():
-    block = Imu(random_walk=0.1, bias_instability=0.1, rate_random_walk=0.1, range=1)
+    block = IMU(random_walk=0.1, bias_instability=0.1, rate_random_walk=0.1, range=1)
     assert_conforms(block, np.ones((60, 3)))
 
 
@@ -107,4 +107,4 @@ def test_a_triad_conforms():
     ],
 )
 def test_bad_data_sheets_are_refused(settings, wire, words):
-    assert words in fault_of(drive, Imu(**settings), np.zeros((1, 3)), units=wire)
+    assert words in fault_of(drive, IMU(**settings), np.zeros((1, 3)), units=wire)
