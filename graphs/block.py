@@ -77,7 +77,7 @@ class Block(Declared):
             if isinstance(member, Member)
         }
         hooks = {attr for attr in dir(Block) if not attr.startswith("_")} - {"period"}
-        taken = {*hooks, *CLOCK_MEMBERS, "step", "update", "type"}
+        taken = {*hooks, *CLOCK_MEMBERS, "step", "update", "type", "doc"}
         port_names = {m.name for m in cls._members.values() if isinstance(m, Port)}
         if clash := ({*cls._members, *cls._params} & taken) | (port_names & set(CONTROLS)):
             raise TypeError(f"{cls.__name__}: '{min(clash)}' is reserved; choose another name.")

@@ -28,6 +28,7 @@ class Entry:
     kind: Any
     settings: dict[str, Setting]
     place: Place
+    doc: str = ""
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,7 @@ class Graph:
             }
         )
 
-    def add(self, name: str, block: Block | Graph | str, /, **settings: Any) -> End:
+    def add(self, name: str, block: Block | Graph | str, /, doc: str = "", **settings: Any) -> End:
         """Add a block, a subgraph as it now stands, or a type by name, with further settings."""
         place = calling_place()
         check_name(name, place)
@@ -147,7 +147,7 @@ class Graph:
                 "Make one from its class, like Gain(k=2).",
                 place=place,
             )
-        self._model.blocks[name] = Entry(kind, _entry_settings(kind, settings, place), place)
+        self._model.blocks[name] = Entry(kind, _entry_settings(kind, settings, place), place, doc)
         return End(name)
 
     def update(self, name: str, /, **settings: Any) -> None:

@@ -147,7 +147,8 @@ class _Reader:
                 return
         kept = inherited.settings if inherited and inherited.kind is kind else {}
         given = {key: value.setting() for key, value in keys.items() if key not in ("type", "doc")}
-        entries[name] = Entry(kind, kept | given, node.place)
+        doc = (keys["doc"].text or "") if "doc" in keys else inherited.doc if inherited else ""
+        entries[name] = Entry(kind, kept | given, node.place, doc.strip())
 
     def read_boundary(self, key: str, ports: dict[str, Place], wire: str) -> None:
         """A list of names to wire by hand, or a mapping from each name to its inner ends."""

@@ -118,7 +118,8 @@ class _Writer:
     def _entry(self, entry: Entry, registry: Any) -> _Inline:
         kind = entry.kind
         name = self.add(kind) if isinstance(kind, Description) else registry.name_of(kind)
-        return _Inline({"type": name, **self._values(entry.settings, _path_keys(kind))})
+        doc = {"doc": entry.doc} if entry.doc else {}
+        return _Inline({"type": name, **self._values(entry.settings, _path_keys(kind)), **doc})
 
     def _values(
         self, settings: dict[str, Setting], paths: set[str] | None = None

@@ -98,6 +98,7 @@ class _Run:
                 analyse(self.simulation.plan, result)
         except BaseException as error:
             result.status = _status_after(error)
+            result.notices += [str(error)] if isinstance(error, RunError) else []
             self._publish(result)
             raise
         self._publish(result)

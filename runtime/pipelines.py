@@ -19,6 +19,8 @@ _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', 
 
 
 class _Unoptimised(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

@@ -68,6 +68,7 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(ROOT / "models.yaml", tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    BLOCKS.names()  # loads the built-in ones, which must outlive the copy
     monkeypatch.setattr(BLOCKS, "_classes", {k: dict(v) for k, v in BLOCKS._classes.items()})
 
 
@@ -77,7 +78,7 @@ def in_a_folder(tmp_path, monkeypatch):
 def test_the_examples_run(page):
     printed = "\n".join(run_page(page))
     if page.name == "yaml.md":
-        assert re.findall("overconfident|consistent", printed)[:2] == [
+        assert re.findall(r"\] +(\w+)\n", printed)[:2] == [
             "overconfident",
             "consistent",
         ]

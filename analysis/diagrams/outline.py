@@ -210,7 +210,7 @@ class _Tracer(Wiring):
         return Part(
             node.path,
             kind,
-            summary,
+            entry.doc or summary,
             _rates([node]),
             {
                 key: Line()

@@ -132,6 +132,13 @@ def test_subgraphs_of_one_name_stay_apart_when_saved(tmp_path):
     assert values(tmp_path / "saved.yaml") == {"1e3": [6], "null": [1]}
 
 
+def test_the_doc_of_a_block_is_kept(tmp_path):
+    graph = ib.Graph(period=1)
+    graph.add("level", Constant(value=1), doc="The reference cell.")
+    graph.save(tmp_path / "saved.yaml")
+    assert "doc: The reference cell." in ib.load(tmp_path / "saved.yaml").to_yaml()
+
+
 class SizeOfFile(ib.Block):
     path: ib.File = ib.param()
     out = ib.Output()
