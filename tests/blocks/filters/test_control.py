@@ -8,7 +8,7 @@ from scipy import integrate, signal
 
 import ironbird as ib
 from ironbird import blocks
-from ironbird.blocks import Integrator, LockIn, PID
+from ironbird.blocks import PID, Integrator, LockIn
 from ironbird.testing import assert_conforms, drive
 from support import fault_of
 

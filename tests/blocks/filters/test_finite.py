@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import ironbird as ib
-from ironbird.blocks import Decimator, Delay, FIR, Interpolator, Lowpass, MovingAverage, Sine
+from ironbird.blocks import FIR, Decimator, Delay, Interpolator, Lowpass, MovingAverage, Sine
 from ironbird.blocks.filters.resampling import kaiser_taps
 from ironbird.testing import drive
 from support import fault_of
