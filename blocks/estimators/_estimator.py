@@ -20,6 +20,7 @@ from ._declaration import Declaration
 from ._factors import ROUNDING, add_product, copy_matrix, copy_vector, decorrelate, factor
 from ._formulas import SampleWriter
 from ._matrices import covariance, is_semidefinite, matrix
+from ._unrolling import Argument, looped, unrolled
 
 
 def skip(self: Any) -> None:
@@ -44,7 +45,8 @@ class Estimator(Declaration, abstract=True):
     is_correlated = Data(dtype=bool)
     sensor_starts, limits = Data(dtype=int), Data()
     link, moved = Data(), Data()
-    wants_P, wants_innovation, wants_link = Data(dtype=bool), Data(dtype=bool), Data(dtype=bool)
+    wants_innovation, wants_link = Data(dtype=bool), Data(dtype=bool)
+    wants_loglik = Data(dtype=bool)
     if TYPE_CHECKING:  # generated, or the filter's own
         gather, unpack, evaluate_h, evaluate_f = Member(), Member(), Member(), Member()
 
@@ -56,12 +58,13 @@ class Estimator(Declaration, abstract=True):
         self._set_measurement(n, m)
         self._set_rejection(m)
         self._write_kernels(n, m)
+        self._unrolled: dict[str, Callable[..., Any]] = {}
         if self.x0.shape not in ((), (n,), (n, 1)):
             cause = f"is {show_shape(self.x0.shape)}, but the number of states is {n}"
             raise ModelError(cause, "Give one value for each state.", param="x0")
         self.x = self.point = np.broadcast_to(self.x0.ravel(), n)
-        self.wants_P = any(map(self.is_used, ("P", "sigma", "backward")))
         self.wants_innovation = self.is_used("innovation")
+        self.wants_loglik = self.is_used("loglik")
         self.wants_link = self.is_used("backward")
         self.link, self.moved = np.full((n, 2 * n + 1), np.nan), np.zeros(n)
 
@@ -125,8 +128,16 @@ class Estimator(Declaration, abstract=True):
         writer.dynamics(n, 0 if self.B is None else self.signal_of("u").size)
         self.sample, self.numbers = np.zeros(len(writer.slots)), writer.numbers
 
+    def _unroll(self, kernel: Any, *arguments: Argument, memo: str = "") -> None:
+        """Make the kernel a method. On events, which are seldom many, it keeps its loops."""
+        is_clocked = self._context.period is not None
+        method, size = unrolled(kernel, *arguments, memo=memo) if is_clocked else looped(kernel)
+        self._unrolled[kernel.__name__] = method
+        if memo:
+            setattr(self, memo, np.full(size, np.nan))
+
     def kernels(self) -> Mapping[str, Callable[..., Any]]:
-        chosen = self._writer.kernels()
+        chosen = self._writer.kernels() | self._unrolled
         if not self._formulas.h:
             chosen["linearise_h"] = skip_at
         if not self._formulas.f:
@@ -136,7 +147,11 @@ class Estimator(Declaration, abstract=True):
         if self.reject_nis is None and self.reject_probability is None:
             chosen["screen"] = skip
         if not self.is_correlated and (len(self.offset) == 1 or np.ndim(self.R) < 2):
-            chosen["separate"] = skip_at
+            chosen["separate"] = skip
+        if not any(map(self.is_used, ("P", "sigma", "backward"))):
+            chosen["write_covariance"] = skip
+        if not self.is_used("backward"):
+            chosen["write_backward"] = skip
         chosen["mark"] = Estimator.mark_sensor if self.sensors else Estimator.mark
         return chosen
 
@@ -179,9 +194,10 @@ class Estimator(Declaration, abstract=True):
                 count += 1
         self.row_count = count
         if self.is_correlated:
-            self.separate(count)
+            self.separate()
 
-    def separate(self, count: int) -> None:
+    def separate(self) -> None:
+        count = self.row_count
         for a in range(count):
             for b in range(a + 1):
                 i, j = self.present[a], self.present[b]

@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from ._symbols import choose
+
 ROUNDING = 1e-14  # what is left of a difference, below this share of its terms, is zero
 _INDEFINITE = 1e-7
 
@@ -82,32 +84,40 @@ def bierman(
     Gives the normalised innovation squared, and the log determinant of 2 pi times the
     innovation's covariance. An exact measurement of what is known exactly adds nothing.
     """
-    n = len(d)
     nis = log_volume = 0.0
     for row in range(count):
-        innovation, total = rows[row, n], variances[row]
-        for j in range(n - 1, -1, -1):
-            innovation -= rows[row, j] * x[j]
-            seen = size = 0.0
-            for i in range(j, n):
-                seen += rows[row, i] * lower[i, j]
-                size += abs(rows[row, i] * lower[i, j])
-            seen = seen if abs(seen) > ROUNDING * size else 0.0
-            gain[j] = weighted = d[j] * seen
-            before, total = total, total + seen * weighted
-            if total > 0:
-                d[j] *= before / total
-            shift = seen / before if before > 0 else 0.0
-            for i in range(j + 1, n):
-                old = lower[i, j]
-                lower[i, j] = old - shift * gain[i]
-                gain[i] += weighted * old
+        innovation, total = bierman_row(x, lower, d, rows[row], variances[row], gain)
         if total > 0:
-            for j in range(n):
-                x[j] += gain[j] * (innovation / total)
             nis += innovation * innovation / total
             log_volume += math.log(2 * math.pi * total)
     return nis, log_volume
+
+
+def bierman_row(
+    x: Any, lower: Any, d: Any, row: Any, variance: float, gain: Any
+) -> tuple[float, float]:
+    """Update with one measurement. Gives its innovation, and the variance of that."""
+    n = len(d)
+    innovation, total = row[n], variance
+    for j in range(n - 1, -1, -1):
+        innovation -= row[j] * x[j]
+        seen = size = 0.0
+        for i in range(j, n):
+            seen += row[i] * lower[i, j]
+            size += abs(row[i] * lower[i, j])
+        seen = choose(abs(seen) > ROUNDING * size, seen, 0.0)
+        gain[j] = weighted = d[j] * seen
+        before, total = total, total + seen * weighted
+        d[j] *= choose(total > 0, before / total, 1.0)
+        shift = choose(before > 0, seen / before, 0.0)
+        for i in range(j + 1, n):
+            old = lower[i, j]
+            lower[i, j] = old - shift * gain[i]
+            gain[i] += weighted * old
+    step = choose(total > 0, innovation / total, 0.0)
+    for j in range(n):
+        x[j] += gain[j] * step
+    return innovation, total
 
 
 def thornton(
@@ -129,12 +139,13 @@ def thornton(
                 total += transition[i, k] * lower[k, j]
             work[i, j], work[i, n + j] = total, noise[i, j]
             work[n + i, j], work[n + i, n + j] = lower[i, j], 0.0
-            floors[i] += ROUNDING**2 * (total * total * d[j] + noise[i, j] ** 2 * noise_d[j])
+            floors[i] += total * (total * d[j]) + noise[i, j] * (noise[i, j] * noise_d[j])
     for j in range(n):
         norm = _weighted_dot(work, j, j)
-        d[j] = norm if norm > floors[j] else 0.0
+        is_left = norm > ROUNDING**2 * floors[j]
+        d[j] = choose(is_left, norm, 0.0)
         for i in range(j + 1, n + len(link)):
-            share = _weighted_dot(work, i, j) / norm if d[j] > 0 else 0.0
+            share = choose(is_left, _weighted_dot(work, i, j) / norm, 0.0)
             for k in range(2 * n):
                 work[i, k] -= share * work[j, k]
             if i < n:
@@ -149,7 +160,9 @@ def thornton(
 
 
 def _weighted_dot(work: Any, i: int, j: int) -> float:
-    total = 0.0
-    for k in range(work.shape[1]):
-        total += work[i, k] * work[j, k] * work[work.shape[1], k]
-    return total
+    n = work.shape[1] // 2
+    of_state = of_noise = 0.0  # two sums, so that neither waits for the other
+    for k in range(n):
+        of_state += work[i, k] * (work[j, k] * work[2 * n, k])
+        of_noise += work[i, n + k] * (work[j, n + k] * work[2 * n, n + k])
+    return of_state + of_noise

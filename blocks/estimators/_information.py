@@ -9,9 +9,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ._factors import ROUNDING, fill
+from ._factors import ROUNDING, fill, thornton
+from ._symbols import root
 
 _RANK_TOLERANCE = 1e-13
+_HUGE, _TINY = 1e200, 1e-200  # variances between these are far from overflow and underflow
+_LEAST_LEFT = 1e-6  # of a variance, once the other states are given: three digits of a sigma
 
 
 def rotate_in(info: Any, row: Any) -> float:
@@ -35,6 +38,44 @@ def rotate_in(info: Any, row: Any) -> float:
     return shrink
 
 
+def weigh_in(info: Any, row: Any, variance: float, work: Any) -> tuple[float, float]:
+    """`rotate_in` for a measurement. Gives its residual, and the log variance of its innovation."""
+    weight = 1 / math.sqrt(variance)
+    for j in range(len(work)):
+        work[j] = row[j] * weight
+    shrink = rotate_in(info, work)
+    log_variance = -2 * math.log(abs(shrink * weight)) if shrink != 0 else -math.log(2 * math.pi)
+    return work[-1], log_variance
+
+
+def fold(info: Any, row: Any, variance: float, work: Any) -> tuple[float, float]:
+    """The rotations of `rotate_in`, with the row left unscaled so that no root waits for another.
+
+    Gives the innovation and its variance. Where U is singular or nearly so, it changes nothing
+    and gives NaN. Row j of `work`, (n + 1) x (n + 1), is what rotation j finds of the row.
+    """
+    n = info.shape[0]
+    total = variance
+    for k in range(n + 1):
+        work[0, k] = row[k]
+    for j in range(n):
+        work[j + 1, j] = ratio = work[j, j] * (1 / info[j, j])
+        total += ratio * ratio
+        for k in range(j + 1, n + 1):
+            work[j + 1, k] = work[j, k] - ratio * info[j, k]
+    if not total < _HUGE:
+        return math.nan, math.nan
+    total, length = variance, root(variance)
+    for j in range(n):
+        ratio = work[j + 1, j]
+        total += ratio * ratio
+        before, length = length, root(total)
+        c, s = before / length, ratio / (before * length)
+        for k in range(j, n + 1):
+            info[j, k] = c * info[j, k] + s * work[j, k]
+    return work[n, n], total
+
+
 def has_full_rank(info: Any) -> bool:
     for j in range(info.shape[0]):
         for i in range(j + 1):
@@ -49,7 +90,7 @@ def solve(info: Any, x: Any) -> None:
         total = info[i, n]
         for j in range(n - 1, i, -1):
             total -= info[i, j] * x[j]
-        x[i] = total / info[i, i]
+        x[i] = total * (1 / info[i, i])  # so that no division waits for another
 
 
 def covariance(info: Any, inverse: Any, matrix: Any) -> None:
@@ -109,6 +150,64 @@ def extend_link(link: Any, direction: Any, pivot: float, row: Any, reach: Any) -
         for j in range(n):
             link[i, j] += total * row[j]
         link[i, n] -= total * row[n]
+
+
+def carry(
+    info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, spare: Any, work: Any
+) -> float:
+    """Predict x' = F x + drift + w through the factors of P, at a fraction of `transform`'s cost.
+
+    Where cancellation would cost digits, it changes nothing and gives NaN. It takes the states
+    in reverse, which makes U lower triangular; `noise` and `noise_d` factor Q in that order.
+    `spare` is (3n + 4) x n, and `work` is that of `thornton`.
+    """
+    n = len(drift)
+    unit, lower, slope = spare[:n], spare[n : 2 * n], spare[2 * n : 3 * n]
+    d, x, moved, spread = spare[3 * n], spare[3 * n + 1], spare[3 * n + 2], spare[3 * n + 3]
+    last = n - 1
+    for i in range(n):
+        sigma = 1 / info[last - i, last - i]
+        d[i], x[i] = sigma * sigma, info[last - i, n] * sigma
+        for j in range(i):
+            unit[i, j] = info[last - i, last - j] * sigma
+            x[i] -= unit[i, j] * x[j]
+    _invert_unit(unit, lower)
+    for i in range(n):
+        moved[i], spread[i] = drift[last - i], 0.0
+    for j in range(n):
+        variance = 0.0
+        for k in range(j + 1):
+            variance += lower[j, k] * (lower[j, k] * d[k])
+        for i in range(n):
+            slope[i, j] = transition[last - i, last - j]
+            moved[i] += slope[i, j] * x[j]
+            spread[i] += slope[i, j] * slope[i, j] * variance
+            spread[i] += noise[i, j] * (noise[i, j] * noise_d[j])
+    thornton(lower, d, slope, noise, noise_d, work, work[:0])
+    is_sound = True
+    for i in range(n):
+        is_sound &= (d[i] > _LEAST_LEFT * spread[i] + _TINY) & (d[i] < _HUGE)
+    if not is_sound:
+        return math.nan
+    _invert_unit(lower, unit)
+    for i in range(n):
+        weight = 1 / root(d[i])
+        for j in range(i):
+            moved[i] -= lower[i, j] * moved[j]
+        info[last - i, n] = weight * moved[i]
+        for j in range(i + 1):
+            info[last - i, last - j] = weight * unit[i, j]
+    return 0.0
+
+
+def _invert_unit(lower: Any, inverse: Any) -> None:
+    for i in range(len(lower)):
+        for j in range(i):
+            total = -lower[i, j]
+            for k in range(j + 1, i):
+                total -= lower[i, k] * inverse[k, j]
+            inverse[i, j], inverse[j, i] = total, 0.0
+        inverse[i, i] = 1.0
 
 
 def transform(info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, work: Any) -> None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.ports import Data, State
+from ironbird.graphs.ports import Data, Member, State
 
 from ._declaration import WithFormulas
 from ._estimator import Estimator
-from ._factors import bierman, copy_matrix, copy_vector, expand, factor, thornton
+from ._factors import bierman_row, copy_matrix, copy_vector, expand, factor, thornton
 from ._matrices import covariance
+from ._unrolling import Argument
 
 
 class KalmanFilter(Estimator):
@@ -27,6 +29,8 @@ class KalmanFilter(Estimator):
 
     lower, d = State(), State()
     trial_x, trial_lower, trial_d, work = Data(), Data(), Data(), Data()
+    if TYPE_CHECKING:  # unrolled
+        bierman_row, thornton = Member(), Member()
 
     def setup(self) -> None:
         super().setup()
@@ -37,37 +41,54 @@ class KalmanFilter(Estimator):
         self.work = np.zeros((2 * n + 2, 2 * n))
         self.sigma = np.sqrt(np.diag(self.P))
         factor(self.P, n, self.lower, self.d)
+        x, d, lower = Argument((n,), "moving"), Argument((n,)), Argument((n, n), "unit lower")
+        row, gain = Argument((n + 1,), "augmented"), Argument((n,), "scratch")
+        self._unroll(bierman_row, x, lower, d, row, Argument(()), gain)
+        link = Argument((n if self.wants_link else 0, 2 * n + 1))
+        work = Argument(self.work.shape, "scratch")
+        self._unroll(thornton, lower, d, Argument((n, n)), lower, d, work, link)
 
     def step(self) -> None:
         if self.started:
             self.predict()
         self.gather()
         self.take_sample()
-        nis, log_volume = bierman(
-            self.point, self.lower, self.d, self.rows, self.variances, self.row_count, self.moved
-        )
+        nis, log_volume = self.absorb(self.point, self.lower, self.d)
         self.nis = nis if self.row_count else math.nan
         self.loglik = 0.0 - 0.5 * (nis + log_volume)
         copy_vector(self.x, self.point)
-        if self.wants_P:
-            expand(self.lower, self.d, self.P)
-            self.write_sigma()
-        if self.wants_link:
-            self.write_backward()
+        self.write_covariance()
+        self.write_backward()
         self.started = True
+
+    def write_covariance(self) -> None:
+        expand(self.lower, self.d, self.P)
+        self.write_sigma()
+
+    def absorb(self, x: Any, lower: Any, d: Any) -> tuple[float, float]:
+        nis = log_volume = 0.0
+        for i in range(self.row_count):
+            innovation, total = self.bierman_row(
+                x, lower, d, self.rows[i], self.variances[i], self.moved
+            )
+            if total > 0:
+                nis += innovation * innovation / total
+                if self.wants_loglik:
+                    log_volume += math.log(2 * math.pi * total)
+        return nis, log_volume
 
     def try_rows(self) -> float:
         x, lower, d = self.trial_x, self.trial_lower, self.trial_d
         copy_vector(x, self.point)
         copy_matrix(lower, self.lower)
         copy_vector(d, self.d)
-        return bierman(x, lower, d, self.rows, self.variances, self.row_count, self.moved)[0]
+        return self.absorb(x, lower, d)[0]
 
     def predict(self) -> None:
         n = len(self.point)
         link = self.link[: n if self.wants_link else 0]
         self.prepare_prediction(self.point)
-        thornton(self.lower, self.d, self.F_now, self.noise, self.noise_d, self.work, link)
+        self.thornton(self.lower, self.d, self.F_now, self.noise, self.noise_d, self.work, link)
         self.move_point()
         for i in range(len(link)):
             link[i, n] = self.x[i]
