@@ -214,7 +214,7 @@ class _Writer:
                 lines.append(f"{frame}.tick = {counter}.tick")
             kernel = f"kernel{len(self.kernels)}"
             self.kernels[kernel] = (node, method)
-            lines += [f"{kernel}({frame})", *self.check_finite(task, frame)]
+            lines += [f"{kernel}({frame})", *self.check_finite(task, frame, names)]
         if not node.shape:
             return [self.running(number), f"{frame} = m.{frame}", *lines]
         for port in task.writes:
@@ -228,7 +228,7 @@ class _Writer:
             *_indent([f"{frame} = next_frame(m.{frame}, i)", *lines]),
         ]
 
-    def check_finite(self, task: Task, frame: str) -> Lines:
+    def check_finite(self, task: Task, frame: str, names: set[str]) -> Lines:
         node = task.node
         failures = []
         for name in task.writes:
@@ -236,6 +236,8 @@ class _Writer:
                 continue
             tolerance = self.tolerances[node, name]
             attr = node.ports[name].attr
+            if attr not in names and name not in node.used:  # nothing writes it or reads it
+                continue
             if node.signals[name].shape:
                 flat = f"{frame}.{FLAT}{attr}"
                 infinite, not_finite = f"has_inf({flat})", f"not all_finite({flat})"
@@ -246,7 +248,9 @@ class _Writer:
                 inputs = [node.inputs[p] for p in task.reads if node.signals[p].dtype is float]
                 excused = " or ".join(f"has_nan({frame}.{FLAT}{port.attr})" for port in inputs)
                 not_finite += f" and ({infinite} or not ({excused or False}))"
-            failures.append(infinite if tolerance is Tolerance.ALWAYS else f"({not_finite})")
+            failure = infinite if tolerance is Tolerance.ALWAYS else f"({not_finite})"
+            when = node.outputs[name].when
+            failures.append(f"({frame}.{when} and {failure})" if when else failure)
         return _guarded(" or ".join(failures), ["return -1"]) if failures else []
 
 
