@@ -53,8 +53,10 @@ def run_page(page):
                 run_line(f"ironbird run {named[1]}", printed)
         elif language == "python":
             exec(compile(text, f"{relative(page)}, example {number}", "exec"), scope)
+        elif language == "yaml":
+            # One that plays a recording is run by the test that makes the recording.
+            assert "file_source" in text, f"a YAML example needs a file name:\n{text}"
         else:
-            assert language == "sh", f"a YAML example needs a file name:\n{text}"
             # tests/runtime/sweep starts a real cluster.
             for line in [] if "dask " in text else text.splitlines():
                 run_line(line, printed)
