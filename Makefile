@@ -17,7 +17,7 @@ test: install
 	$(BIN)/python -m pytest -q -n auto --dist loadgroup
 
 studies: install
-	$(BIN)/python -m pytest -q -m study
+	$(BIN)/python -m pytest -q -m study -n auto -rP
 
 reproduce: install
 	$(BIN)/python -m validation

@@ -160,6 +160,7 @@ def test_recorded_signals_are_not_held(linear):
 @pytest.mark.study
 def test_gpb_is_consistent():
     study = ib.montecarlo("gpb", 100)
+    print(study[["rms", "sigma", "nees", "nees_low", "nees_high"]].to_dataframe())
     assert (study["count"] == 100).all()
     table = study[["nees_low", "nees", "nees_high"]].to_dataframe()
     assert ((study.nees_low < study.nees) & (study.nees < study.nees_high)).all(), table
