@@ -54,7 +54,7 @@ def _figure() -> str:
         temperature = task("run", "niobium_bird", params).found["temperature"]
         bottom.plot(temperature.time / 3600, temperature, linewidth=1)
     top.set_ylabel("residual [arcsec]")
-    bottom.set(xlabel="time [h]", ylabel="controller's change [K]")
+    bottom.set(xlabel="time [h]", ylabel="warming [K]")
     figure.legend(loc="outside lower center", ncols=3)
     return picture(figure, "gpb_bench", "Residuals of step 1 on the bench, for seed 1")
 
@@ -84,7 +84,7 @@ def text() -> str:
             "diverges",
             f"NEES {both(points[0], 'nees', '.0f')}",
             command,
-            "The bias state cannot follow the drift.",
+            "Step 1 has neither the drift of the bias nor the low-pass's delay.",
         ),
         Row("Case II", "holds", f"NEES {both(points[1], 'nees', '.2f')}", command),
         Row(

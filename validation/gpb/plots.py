@@ -22,7 +22,7 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
 
 
 def envelopes(runs: dict[str, ib.Result], limit: float) -> Figure:
-    """Each run's error in both rates, within its one-sigma envelope."""
+    """Each run's error in both rates, within its one-sigma envelope, once that has narrowed."""
     figure, axes = panels(1, 2, 3.6, sharey=True)
     for panel, (name, title) in zip(axes, TITLES.items(), strict=True):
         for number, (label, result) in enumerate(runs.items()):
@@ -31,7 +31,7 @@ def envelopes(runs: dict[str, ib.Result], limit: float) -> Figure:
             error = 1e3 * (history["value"] - history["truth"])
             panel.plot(days, error, color=f"C{number}", linewidth=0.9, label=label)
             panel.plot(days, np.c_[sigma, -sigma], "--", color=f"C{number}", linewidth=1)
-        panel.set(title=title, xlabel="time [day]", ylim=(-limit, limit), xlim=(0, days[-1]))
+        panel.set(title=title, xlabel="time [day]", ylim=(-limit, limit), xlim=(120, days[-1]))
     axes[0].set_ylabel("error and ±1 sigma [mas/yr]")
     handles = axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside lower center", ncols=len(runs))

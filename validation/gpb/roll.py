@@ -24,6 +24,12 @@ SOURCES = {
     "Bias drift": ("bias_drift", "readout.bias"),
     "Converter": ("converter", None),
 }
+# These act in proportion to the signal, and have no density of their own.
+MULTIPLYING = {
+    "Scale drift": "readout.scale_drift",
+    "Roll control": "spacecraft.roll_error",
+    "Roll measurement": "spacecraft.roll_noise",
+}
 QUIET = {switch: False for switch, _ in SOURCES.values()}
 QUIET |= {"scale_factor_drift": False, "roll_control_error": False}
 PERIODS = (600, 60)
@@ -46,7 +52,7 @@ def _spectra(period: int) -> tuple[NDArray[np.float64], dict[str, NDArray[np.flo
     return frequencies, found
 
 
-def _at_roll(period: int) -> dict[str, float]:
+def at_roll(period: int) -> dict[str, float]:
     frequencies, densities = _spectra(period)
     return {k: float(np.interp(1 / period, frequencies, d)) for k, d in densities.items()}
 
@@ -56,13 +62,7 @@ def _share(budget: runs.Task, block: str | None) -> str:
         return "not random"
     one = budget.found.sel(source=block)
     cells = [one.sel(estimate=rate) for rate in RATES]
-    return " / ".join(f"{100 * c['share']:.0f} ± {100 * c['share_sigma']:.0f}" for c in cells)
-
-
-def _rest(budget: runs.Task) -> str:
-    named = [block for _, block in SOURCES.values() if block]
-    shares = budget.found["share"].drop_sel(source=named).sum("source")
-    return " / ".join(f"{100 * shares.sel(estimate=rate).item():.2f}" for rate in RATES)
+    return " / ".join(f"{100 * c['share']:z.0f} ± {100 * c['share_sigma']:.0f}" for c in cells)
 
 
 def _budget_table() -> str:
@@ -70,12 +70,14 @@ def _budget_table() -> str:
     for name, (_, block) in SOURCES.items():
         row = [name]
         for period, budget in zip(PERIODS, (runs.BUDGET_SLOW, runs.BUDGET_FAST), strict=True):
-            level = _at_roll(period)
+            level = at_roll(period)
             row += [f"{level[name]:.2g} ({level[name] / sum(level.values()):.0%})"]
             row += [_share(budget, block)]
         rows.append(row)
-    others = [_rest(budget) for budget in (runs.BUDGET_SLOW, runs.BUDGET_FAST)]
-    rows.append(["Roll errors and scale drift", "", others[0], "", others[1]])
+    for name, block in MULTIPLYING.items():
+        rows.append(
+            [name, "", _share(runs.BUDGET_SLOW, block), "", _share(runs.BUDGET_FAST, block)]
+        )
     kinds = ("density, arcsec²/Hz", "share of the squared error, %")
     return table(["Source", *(f"{p} s roll: {kind}" for p in PERIODS for kind in kinds)], rows)
 
@@ -95,12 +97,12 @@ def _figure() -> str:
 
 def _gain(before: xr.Dataset, after: xr.Dataset) -> str:
     gains = 1 - after["sigma"] / before["sigma"]
-    return " / ".join(f"{gains.sel(estimate=rate).item():.0%}" for rate in RATES)
+    return " / ".join(f"{gains.sel(estimate=rate).item():z.0%}" for rate in RATES)
 
 
 def text() -> str:
     slow, unchanged, matched = (runs.ROLL.found.isel(point=i) for i in range(3))
-    before, after = (_at_roll(period) for period in PERIODS)
+    before, after = (at_roll(period) for period in PERIODS)
     command = runs.ROLL.command
     rows = [
         Row(
@@ -108,7 +110,8 @@ def text() -> str:
             "0.40 / 0.33",
             pair(matched, "sigma"),
             command,
-            f"With the measurement sigma matched to the noise. Rms error {rms(matched)}.",
+            "The thesis gives no measurement sigma; ours is matched to the noise. The excess is "
+            f"like that of Table 5.4. Rms error {rms(matched)}.",
         ),
         Row(
             "Gain from the faster roll",
@@ -151,7 +154,8 @@ def text() -> str:
 {comparison(rows)}
 
 The error budget says which noise is left. The shares are from `{runs.BUDGET_SLOW.command}` and
-`{runs.BUDGET_FAST.command}`. They come from short missions, where runs are cheap. The densities are
+`{runs.BUDGET_FAST.command}`. They come from short missions, where runs are cheap, so the share of
+the scale factor's slow drift does not carry over to a year. The densities do, and are
 sharper: each is two-sided, at the roll frequency, from {DAYS} days with that source alone, and good
 to {math.sqrt(SEGMENT / (DAYS * 8640)):.0%}.
 

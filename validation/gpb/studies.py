@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 from scipy import signal
 
+import ironbird as ib
+
 from ..page import Row, comparison, picture, table
 from . import runs
 from .plots import panels
+from .roll import at_roll
 from .runs import RATES, pair, rms, task, verdicts
 
 FIRST_PASS = tuple(f"first_{rate}" for rate in RATES)
@@ -68,6 +72,14 @@ def _sidebands() -> str:
     return picture(figure, "gpb_sidebands", "The signal's lines, with and without a polhode")
 
 
+def _noise_free() -> str:
+    params = ib.load("gpb_polhode_states").params
+    off = {name: False for name, value in params.items() if value is True}
+    del off["mirrored_deflection"]
+    estimates = task("run", "gpb_polhode_states", off).found.estimates
+    return " / ".join(f"{1e3 * estimates[rate].error:.2f}" for rate in RATES)
+
+
 def _polhode() -> str:
     study = runs.POLHODE.found
     periods = study["polhode_period"].values.tolist()
@@ -82,15 +94,29 @@ def _polhode() -> str:
     def each(choices: dict[str, object]) -> str:
         return "; ".join(f"{key}: {value}" for key, value in choices.items())
 
-    worst = {k: f"{max(periods, key=lambda p, k=k: _size(cells[k, p])):g} h" for k in schemes}
-    best = {f"{p:g} h": min(schemes, key=lambda k, p=p: _size(cells[k, p])) for p in periods}
+    plain = [name for name in schemes if "states" not in name]
+    tried = [name for name in schemes if name != "1 orbit, extra states"]
+    worst = {k: f"{max(periods, key=lambda p, k=k: _size(cells[k, p])):g} h" for k in plain}
+
+    def best(among: Iterable[str]) -> str:
+        return each(
+            {f"{p:g} h": min(among, key=lambda k, p=p: _size(cells[k, p])) for p in periods}
+        )
+
     rows = [
-        Row("Worst period, for each filter", "1 h", each(worst), runs.POLHODE.command),
         Row(
-            "Best filter, for each period",
-            "15 orbits, extra states",
-            each(best),
+            "Worst period without the extra states",
+            "1 h",
+            each(worst),
             runs.POLHODE.command,
+            "The sidebands of 1 h fall near the orbit's, which calibrate the scale factor.",
+        ),
+        Row(
+            "Best of the thesis's three filters",
+            "15 orbits, extra states",
+            best(tried),
+            runs.POLHODE.command,
+            f"It did not try one orbit with extra states. The best of all four: {best(schemes)}.",
         ),
     ]
     errors = [[name, *(rms(cells[name, p]) for p in periods)] for name in schemes]
@@ -106,6 +132,8 @@ So few runs rank only the large differences.
 
 With no polhode at all, the last filter has an rms error of {rms(calm.found)} and a sigma of
 {pair(calm.found, "sigma")} (`{calm.command}`).
+Long windows have errors of their own: step 1 takes NS as constant, while it drifts by 18 mas in 15
+orbits. With every error source off, that leaves {_noise_free()}.
 
 {_sidebands()}"""
 
@@ -113,7 +141,7 @@ With no polhode at all, the last filter has an rms error of {rms(calm.found)} an
 def _pointing() -> str:
     study = runs.POINTING.found
     levels = study["pointing_sigma"].values.tolist()
-    squid = 0.02023  # arcsec²/Hz at the roll frequency, which the model's tests hold it to
+    squid = at_roll(ROLL)["SQUID"]
     said = ("little harm", "little harm", "dominant", "dominant")
     rows = []
     for level, published in zip(levels, said, strict=True):

@@ -31,7 +31,7 @@ def _first_window() -> Row:
         "Step 1's sigma of NS, EW in the first window, arcsec (Table 6.4)",
         "0.018, 0.008",
         f"{north:.4f}, {east:.4f}",
-        "pytest tests/models/test_gpb_reductions.py -k table_6_4",
+        "python -m validation gpb",
         "The thesis gives no measurement sigma; ours is the 5-hour SQUID's.",
     )
 
