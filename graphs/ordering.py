@@ -51,11 +51,12 @@ def _dependencies(nodes: list[Node]) -> nx.DiGraph:
         if controls:
             tasks = [Task(node, CONTROL_TASK, controls), *tasks]
         needs.add_nodes_from(tasks)
+        triggers = node.timing if isinstance(node.timing, frozenset) else frozenset()
         for task in tasks:
             for port in task.reads:
                 for tap in node.taps[port]:
                     after_tap(task, tap, port)
-            for trigger in node.timing if isinstance(node.timing, frozenset) else ():
+            for trigger in sorted(triggers, key=lambda one: (one.node.path, one.flag)):
                 for name, output in trigger.node.outputs.items():
                     if output.when == trigger.flag:
                         after_tap(task, Tap(trigger.node, name, node.place), "")

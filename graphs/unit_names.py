@@ -76,7 +76,7 @@ _BY_SYMBOL = {
 def _registry() -> Any:
     import pint
 
-    registry: Any = pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     registry.define("Phi0 = magnetic_flux_quantum")
     registry.define("dps = degree / second")
     registry.define("gauss = 1e-4 * tesla = G")  # pint's own converts only in Gaussian units

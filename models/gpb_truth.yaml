@@ -100,8 +100,8 @@ models:
       loop_tilt: 0 arcsec
       loop_twist: 0 arcsec
       # The loops of gyros 1 and 2 face the body's x axis, and those of 3 and 4 its y axis.
-      # Any other number reaches the last name, which is unknown, and so is refused.
-      faces_x: ${gyro < 3 if 1 <= gyro <= 4 and gyro % 1 == 0 else gyro_must_be_1_to_4}
+      faces_x: ${gyro < 3}
+    choices: {gyro: [1, 2, 3, 4]}
     inputs: [star, pointing, roll]
     outputs: [angle]
     blocks: &gyro_blocks

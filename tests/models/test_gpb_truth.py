@@ -98,7 +98,7 @@ def test_the_polhode_scales_the_signal():
 
 @pytest.mark.parametrize("gyro", [0, 2.5, 5])
 def test_there_are_four_gyros(gyro):
-    assert "gyro_must_be_1_to_4" in fault_of(ib.load, "gpb", params={"gyro": gyro})
+    assert "is not one of its choices" in fault_of(ib.load, "gpb", params={"gyro": gyro})
 
 
 @pytest.mark.xdist_group("gpb")

@@ -7,6 +7,9 @@ import pytest
 
 import ironbird as ib
 from ironbird.blocks import Add, ClockTime, Delay, EmitWhen, Expression, Gain, Sequence, Subtract
+from ironbird.graphs.check import check
+from ironbird.runtime.codegen import generate
+from ironbird.runtime.structure import Structure
 from ironbird.testing import drive
 from support import fault_of
 
@@ -171,3 +174,13 @@ class _Picky(ib.Block):
 def test_a_kernel_that_raises_is_named(compiled):
     with pytest.raises(ib.RunError, match="'block' at t = 2 s: ValueError: too much"):
         drive(_Picky(), [0, 1, 2], compiled=compiled)
+
+
+def test_the_loop_is_the_same_however_a_set_of_events_is_ordered():
+    graph = with_events(x=[1], y=[2], z=[3])
+    for name in "xyz":
+        graph.wire(name, "both")
+    graph.add("both", Add())
+    graph.wire("both", graph.add("after", Gain(k=1)))
+    kept = [check(graph._model) for _ in range(12)]  # each has its blocks at other addresses
+    assert len({generate(Structure(plan)).text for plan in kept}) == 1
