@@ -155,6 +155,7 @@ models:
     doc: A drifting gyroscope in a rolling satellite; gives the spin's angle to the pick-up loop.
     params:
       <<: [*attitude_params, *gyro_params]
+    choices: {gyro: [1, 2, 3, 4]}
     inputs: [star]
     outputs:
       [angle, measured_roll, true_roll, commanded_roll, pointing_error, spin_direction,
