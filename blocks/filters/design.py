@@ -54,13 +54,18 @@ def classic(
     attenuation: float | None = None,
 ) -> Roots:
     """The roots in w of scipy's digital design, with its edges in cycles per sample."""
-    from scipy import signal
-
     warped = 2 * np.tan(np.pi * cycles)
     with np.errstate(all="ignore"):
-        analogue = signal.iirfilter(
-            order, warped, ripple, attenuation, band, True, _SCIPY_NAMES[design], "zpk"
-        )
+        if design == "butterworth" and band == "lowpass":
+            # The commonest design by far, and importing scipy.signal takes a second.
+            poles = -warped * np.exp(0.5j * np.pi * np.arange(1 - order, order, 2) / order)
+            analogue = np.zeros(0, complex), poles, warped**order
+        else:
+            from scipy import signal
+
+            analogue = signal.iirfilter(
+                order, warped, ripple, attenuation, band, True, _SCIPY_NAMES[design], "zpk"
+            )
         roots = bilinear(Roots(*analogue))
     if not 1e-290 < abs(roots.gain) < np.inf:
         raise ModelError(
@@ -87,6 +92,8 @@ def sections(roots: Roots) -> NDArray[np.float64]:
 
     A factor of first order has b2 = a2 = 0.
     """
+    if len(roots.zeros) == len(roots.poles) > 0 and np.all(roots.zeros == -2):
+        return _sections_with_zeros_at_nyquist(roots)
     from scipy import signal
 
     rows = signal.zpk2sos(*roots, pairing="minimal", analog=True)
@@ -94,6 +101,21 @@ def sections(roots: Roots) -> NDArray[np.float64]:
         while row[3] == 0:
             row[:] = (*row[1:3], 0, *row[4:], 0)
     return np.ascontiguousarray(rows[:, [0, 1, 2, 4, 5]])
+
+
+def _sections_with_zeros_at_nyquist(roots: Roots) -> NDArray[np.float64]:
+    """With all zeros alike there is nothing to pair. The best damped poles come first."""
+    poles = sorted(roots.poles, key=lambda pole: pole.real)
+    is_real = [abs(pole.imag) <= 1e-13 * abs(pole) for pole in poles]
+    rows = np.array(
+        [
+            [1, 2, 0, -pole.real, 0] if real else [1, 4, 4, -2 * pole.real, abs(pole) ** 2]
+            for pole, real in zip(poles, is_real, strict=True)
+            if real or pole.imag > 0
+        ]
+    )
+    rows[0, :3] *= roots.gain
+    return rows
 
 
 def run_sections(rows: NDArray[np.float64], memory: NDArray[np.float64], value: float) -> float:
