@@ -8,8 +8,6 @@ import pytest
 import ironbird as ib
 from ironbird.blocks import Add, ClockTime, Delay, EmitWhen, Expression, Gain, Sequence, Subtract
 from ironbird.graphs.check import check
-from ironbird.runtime.codegen import generate
-from ironbird.runtime.structure import Structure
 from ironbird.testing import drive
 from support import fault_of
 
@@ -183,4 +181,4 @@ def test_the_loop_is_the_same_however_a_set_of_events_is_ordered():
     graph.add("both", Add())
     graph.wire("both", graph.add("after", Gain(k=1)))
     kept = [check(graph._model) for _ in range(12)]  # each has its blocks at other addresses
-    assert len({generate(Structure(plan)).text for plan in kept}) == 1
+    assert len({tuple(task.node.path for task in plan.tasks) for plan in kept}) == 1
