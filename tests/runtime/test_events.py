@@ -175,9 +175,10 @@ def test_a_kernel_that_raises_is_named(compiled):
 
 
 def test_the_loop_is_the_same_however_a_set_of_events_is_ordered():
-    graph = with_events(x=[1], y=[2], z=[3])
+    graph = with_events()
     for name in "xyz":
-        graph.wire(name, "both")
+        graph.wire("clock", emitter := graph.add(name, EmitWhen()), "both")
+        graph.wire("clock", emitter.trigger)
     graph.add("both", Add())
     graph.wire("both", graph.add("after", Gain(k=1)))
     kept = [check(graph._model) for _ in range(12)]  # each has its blocks at other addresses
