@@ -164,7 +164,7 @@ class Transfer:
         try:
             control = importlib.import_module("control")
         except ImportError:
-            hint = "Install it with: pip install 'ironbird[control]'"
+            hint = "Install it with: pip install control"
             raise ImportError(f"to_control needs the package python-control. {hint}") from None
         if (order := order_of(self._part)) > _MOST_EXPORTED:
             cause = f"the system would have {order} states; the limit is {_MOST_EXPORTED}"

@@ -37,7 +37,7 @@ class Venue:
             hint = "Give one of them: a cluster brings its own workers."
             raise ModelError("both workers and a Dask scheduler are given", hint)
         if importlib.util.find_spec("distributed") is None:
-            hint = "Install it with: pip install 'ironbird[cluster]'"
+            hint = "Install it with: pip install 'dask[distributed]'"
             raise ModelError("running on a scheduler needs Dask, which is not installed", hint)
         if not (client if isinstance(client, str) else hasattr(client, "register_plugin")):
             hint = "Give a distributed.Client, or the address of a scheduler."

@@ -90,7 +90,7 @@ def test_a_scheduler_that_is_absent(project, monkeypatch):
         done = cli("montecarlo", project, "--scheduler", address)
         assert done.status == 2 and "cannot reach a Dask scheduler" in done.err
         monkeypatch.setitem(sys.modules, "distributed", None)
-        assert "ironbird[cluster]" in fault_of(ib.montecarlo, project, client=address)
+        assert "dask[distributed]" in fault_of(ib.montecarlo, project, client=address)
 
 
 SCRIPT = """
