@@ -15,6 +15,7 @@ from ironbird.graphs.graph import Graph
 from ironbird.graphs.library import describe, locate
 from ironbird.graphs.params import Param, Time
 from ironbird.graphs.values import plain
+from ironbird.runtime.blas import one_blas_thread
 from ironbird.runtime.execute import CHECKPOINT_SECONDS, execute
 from ironbird.runtime.result import Result
 
@@ -72,17 +73,18 @@ def run(
     if chunk is not None and (not isinstance(chunk, numbers.Integral) or chunk < 1):
         raise ModelError(f"chunk is {chunk!r}", "Give a whole number of ticks, at least 1.")
     interval = _interval(checkpoint, checkpoint_every)
-    plan = check(as_graph(graph, params)._model, seed=seed, duration=duration)
-    return execute(
-        plan,
-        chunk=None if chunk is None else int(chunk),
-        output=None if output is None else Path(output),
-        checkpoint=None if checkpoint is None else Path(checkpoint),
-        checkpoint_every=interval,
-        compiled=compiled,
-        progress=progress,
-        profile=profile,
-    )
+    with one_blas_thread():
+        plan = check(as_graph(graph, params)._model, seed=seed, duration=duration)
+        return execute(
+            plan,
+            chunk=None if chunk is None else int(chunk),
+            output=None if output is None else Path(output),
+            checkpoint=None if checkpoint is None else Path(checkpoint),
+            checkpoint_every=interval,
+            compiled=compiled,
+            progress=progress,
+            profile=profile,
+        )
 
 
 def _interval(checkpoint: Target | None, every: str | float | None) -> float:

@@ -15,11 +15,14 @@ from ironbird.graphs.errors import Faults, ModelError, Place, display_path, sugg
 from ironbird.graphs.plan import Plan
 from ironbird.graphs.substitution import Params
 from ironbird.graphs.values import Setting
+from ironbird.runtime.blas import one_blas_thread
 from ironbird.runtime.identity import _content, model_identity
 from ironbird.runtime.interrupts import deferred_interrupt
+from ironbird.runtime.loop import compiled_loop
 from ironbird.runtime.result import Interrupted, RunError
+from ironbird.runtime.structure import Structure
 from ironbird.runtime.sweep.inputs import input_files
-from ironbird.runtime.sweep.jobs import Job, Work, one_blas_thread
+from ironbird.runtime.sweep.jobs import Job, Work
 from ironbird.runtime.sweep.journal import Journal, read_journal
 from ironbird.runtime.sweep.runner import Runner, Venue
 
@@ -193,6 +196,8 @@ def conduct(
     failure = next((o.failure for _, o in sorted(runner.outcomes.items()) if o.failure), "")
     succeeded = dataset.attrs["runs_done"] > dataset.attrs["runs_failed"]
     if not stop and not succeeded:
+        if any(outcome.is_uncompilable for outcome in runner.outcomes.values()):
+            compiled_loop(Structure(next(_plans(work, jobs))))  # raises the model's own fault
         stop = RunError(f"every run failed; for one: {failure}")
     elif not stop and not dataset["estimate"].size:
         raise _no_estimates(work.model)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +17,7 @@ from ironbird.graphs.probes import signals_of
 from ironbird.graphs.step import Estimate
 from ironbird.graphs.values import Setting
 
+from ..blas import one_blas_thread
 from ..execute import execute
 from ..loop import compiled_loop
 from ..result import RunError
@@ -48,6 +48,7 @@ class Outcome:
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
     notices: Sequence[str] = ()
     failure: str = ""
+    is_uncompilable: bool = False
 
 
 def with_params(model: Description, params: Mapping[str, Any], directory: Path) -> Description:
@@ -83,7 +84,7 @@ class Work:
             with _Turn(stop) as turn:
                 plan = self.plan(job)
                 if fault := self._compile_once(plan):
-                    return Outcome(failure=fault)
+                    return Outcome(failure=fault, is_uncompilable=True)
                 result = execute(plan, progress=turn.progress)
         except (ModelError, RunError) as error:
             return Outcome(failure=str(error))
@@ -147,28 +148,3 @@ def _plain(estimate: Estimate) -> Estimate:
     """An analysis step may give numpy scalars."""
     sigma, truth = (None if x is None else float(x) for x in (estimate.sigma, estimate.truth))
     return Estimate(float(estimate.value), sigma, truth, str(estimate.unit))
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (only a library that is loaded can be limited)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_blas_users: list[Any] = []
-_blas_lock = threading.Lock()
-
-
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The rounding of a long sum depends on how many threads share it, and so would a result."""
-    with _blas_lock:
-        _blas_users.append(None if _blas_users else _thread_pools().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _blas_lock:
-            if limit := _blas_users.pop():
-                limit.restore_original_limits()

@@ -1,10 +1,12 @@
 import json
+import os
 import shlex
 import tracemalloc
 
 import numpy as np
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import ironbird as ib
 from support import cli, fault_of, write_model
@@ -145,6 +147,33 @@ def test_analysis_steps_give_estimates(linear):
     study = ib.montecarlo(linear, 2, workers=1).sel(estimate="mean", run=1)
     assert study.value == ib.run(linear, seed=int(study.seed)).estimates["mean"].value
     assert ib.budget(linear, 2, workers=1).share.sel(estimate="mean", source="b") == 0
+
+
+class _LongSum(ib.Step):
+    signal: ib.Recorded = ib.param()
+
+    def run(self, signals):
+        values = np.random.default_rng(1).normal(size=(2, 10**6))
+        return {"": ib.Estimate(values[0] @ values[1])}
+
+
+def test_a_run_repeats_alone_though_linear_algebra_has_threads(linear):
+    linear.record(noise="a")
+    linear.analyse("sum", _LongSum(signal="noise"))
+    with threadpool_limits(2):
+        study = ib.montecarlo(linear, 1, workers=1).sel(estimate="sum", run=0)
+        assert study.value == ib.run(linear, seed=int(study.seed)).estimates["sum"].value
+
+
+class _AsksTheSystem(ib.Source):
+    def step(self):
+        self.out = float(os.getpid() > 0)
+
+
+def test_a_kernel_that_cannot_compile_is_a_fault_of_the_model(linear):
+    linear.wire(linear.add("odd", _AsksTheSystem(unit="mV")), "total")
+    message = fault_of(ib.montecarlo, linear, 3, workers=1)
+    assert "numba cannot compile _AsksTheSystem.step" in message
 
 
 def test_recorded_signals_are_not_held(linear):

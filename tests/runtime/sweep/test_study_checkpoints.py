@@ -1,4 +1,3 @@
-import contextlib
 import random
 import signal
 import subprocess
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from survival import file_size_limit
 
 import ironbird as ib
 from ironbird.runtime.sweep import journal
@@ -94,23 +94,12 @@ def test_ctrl_c_leaves_a_partial_result_beside_the_earlier_one(project, expected
     assert 0 < partial.attrs["runs_done"] < 40 and output.read_text() == "earlier"
 
 
-@contextlib.contextmanager
-def disk_full_at(size):
-    resource = pytest.importorskip("resource")
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
-
-
 def test_a_full_disk_leaves_a_readable_checkpoint(project, expected, tmp_path):
     (output := tmp_path / "s.nc").write_text("earlier")
-    with pytest.raises(ib.RunError, match="cannot write") as stop, disk_full_at(4000):
+    with pytest.raises(ib.RunError, match="cannot write") as stop, file_size_limit(4000):
         sweep(project, output=output, checkpoint=tmp_path / "ck")
     assert 0 < ib.open_study(tmp_path / "ck").attrs["runs_done"] < 40
-    with pytest.raises(ib.RunError, match="cannot write") as stop, disk_full_at(4000):
+    with pytest.raises(ib.RunError, match="cannot write") as stop, file_size_limit(4000):
         sweep(project, output=output)
     xr.testing.assert_identical(stop.value.result, expected)
     assert output.read_text() == "earlier" and not list(tmp_path.glob("*partial*"))
