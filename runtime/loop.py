@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import linecache
 import math
 import re
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,7 @@ _PRIMITIVES = {
 }
 _LOOPS: dict[str, Loop] = {}
 _COMPILING = threading.RLock()
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 def _define(source: Source, scope: dict[str, Any]) -> dict[str, Any]:
@@ -63,10 +66,21 @@ def compiled_loop(structure: Structure) -> Loop:
     key = digest(source.text, structure.layout.digest, helpers)
     with _COMPILING:
         if key not in _LOOPS:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _seldom_collecting():
                 warnings.filterwarnings("ignore", module="numba")
                 _LOOPS[key] = _compile(structure, source, key)
     return _LOOPS[key]
+
+
+@contextlib.contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """numba makes millions of objects that live on, and each collection would visit them."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], _OBJECTS_PER_COLLECTION), *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _compile(structure: Structure, source: Source, key: str) -> Loop:

@@ -6,16 +6,29 @@ inside every caller. Here a kernel stays as LLVM bitcode, and only the loop is o
 
 from __future__ import annotations
 
+import contextlib
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import PassManager
 
 _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', re.MULTILINE)
+# Past 100 uses or stores, LLVM stops asking what a store may change, and then keeps every
+# parameter's load, and all arithmetic on it, inside the loop.
+_SEARCH_LIMITS = (
+    "capture-tracking-max-uses-to-explore",
+    "memssa-check-limit",
+    "licm-mssa-optimization-cap",
+)
+_USUAL_SEARCH, _WIDE_SEARCH = 100, 1000
+_PURE = frozenset(
+    "acos asin atan atan2 cosh expm1 hypot log1p sinh sqrt tan tanh".split()  # noqa: SIM905
+)
 
 
 class _Unoptimised(JITCodeLibrary):
@@ -61,18 +74,44 @@ class _Whole(_Unoptimised):
                 function.linkage = "internal"
                 if re.search(r"\dsection\d", function.name):
                     function.add_function_attribute("noinline")
+            elif function.name in _PURE:  # it may then leave the loop, past the checks
+                function.add_function_attribute("speculatable")
         # The first round inlines, so that the second sees arrays with no reference count.
         for options in (
             {"opt": 1, "loop_vectorize": False, "cost": "cheap"},
             {"slp_vectorize": True},
         ):
             manager, builder = self._codegen._module_pass_manager(**options)
-            manager.run(self._final_module, builder)
+            with _searching_widely():
+                manager.run(self._final_module, builder)
+
+
+@contextlib.contextmanager
+def _searching_widely() -> Iterator[None]:
+    def limit(count: int) -> None:
+        for name in _SEARCH_LIMITS:
+            llvm.set_option("ironbird", f"--{name}={count}")
+
+    limit(_WIDE_SEARCH)
+    try:
+        yield
+    finally:
+        limit(_USUAL_SEARCH)  # the options are the whole process's
+
+
+class _QuickFlags(Flags):
+    """numba compares its flags for each operator that it types, and reads them one by one."""
+
+    defaults = {name: option.default for name, option in Flags.options.items()}  # noqa: RUF012
+
+    def values(self) -> dict[str, Any]:
+        return self.defaults | self._values
 
 
 def _use(library: type, state: Any) -> None:
     state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
     state.library.enable_object_caching()
+    state.flags = _QuickFlags(state.flags)
 
 
 class KernelCompiler(Compiler):
@@ -88,8 +127,11 @@ class SectionCompiler(Compiler):
 
     library: type = _Linkable
 
-    def define_pipelines(self) -> list[Any]:
+    def _compile_core(self) -> Any:
         _use(self.library, self.state)
+        return super()._compile_core()
+
+    def define_pipelines(self) -> list[Any]:
         self.state.flags.noalias = True  # see layout.py
         manager = PassManager("loop")
         for step in (
