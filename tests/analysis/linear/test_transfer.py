@@ -329,5 +329,5 @@ def test_a_bode_plot_has_units_and_control_may_be_absent(tmp_path, monkeypatch):
     labels = [axes.get_ylabel() for axes in found.plot().axes]
     assert labels == ["magnitude [dB re 1 V/m]", "phase [deg]"]
     monkeypatch.setitem(sys.modules, "control", None)
-    with pytest.raises(ImportError, match=r"ironbird\[control\]"):
+    with pytest.raises(ImportError, match="pip install control"):
         found.to_control()
