@@ -155,14 +155,12 @@ models:
     inputs: [signal, roll, visible, aberration, earth]
     outputs: [rates, sigmas]
     blocks:
+      loop_roll: {type: expression, inputs: {roll: rad}, expr: "roll + ${loop_phase}", unit: rad}
       step1:
         type: srif
         states: [Cg, d, NS, EW, b]
         inputs: {psi: rad, lam: arcsec}
-        h:
-          - >-
-            Cg * ((NS + lam[0]) * sin(psi + d + ${loop_phase})
-            - (EW + lam[1]) * cos(psi + d + ${loop_phase})) + b
+        h: ["Cg * ((NS + lam[0]) * sin(psi + d) - (EW + lam[1]) * cos(psi + d)) + b"]
         unit: arcsec
         R: ${measurement_sigma ** 2}
         Q:
@@ -200,7 +198,7 @@ models:
       rate_sigmas: {type: gain, k: 1 arcsec/yr}
     wires:
       - signal -> step1.z
-      - roll -> step1.psi
+      - roll -> loop_roll -> step1.psi
       - aberration -> step1.lam
       - visible -> step1.gate
       - step1.x[0:4] -> step2.z

@@ -127,8 +127,8 @@ models:
         h:
           - >-
             (m[0] + s[0] * Cg)
-            * ((m[2] + s[2] * NS + lam[0]) * sin(psi + m[1] + s[1] * d + ${loop_phase})
-            - (m[3] + s[3] * EW + lam[1]) * cos(psi + m[1] + s[1] * d + ${loop_phase}))
+            * ((m[2] + s[2] * NS + lam[0]) * sin(psi + m[1] + s[1] * d)
+            - (m[3] + s[3] * EW + lam[1]) * cos(psi + m[1] + s[1] * d))
             + m[4] + s[4] * b
         Q: null
         x0: 0
@@ -221,8 +221,8 @@ models:
           - >-
             Cg * (1 + ${polhode_states} * (ec * cos(${2 * pi / polhode_period} * t)
             - es * sin(${2 * pi / polhode_period} * t)))
-            * ((NS + lam[0]) * sin(psi + d + ${loop_phase})
-            - (EW + lam[1]) * cos(psi + d + ${loop_phase})) + b
+            * ((NS + lam[0]) * sin(psi + d)
+            - (EW + lam[1]) * cos(psi + d)) + b
         Q:
           ["${step1_process_sigma[0] ** 2}", "${step1_process_sigma[1] ** 2}", 0, 0, 0, 0,
            "${step1_process_sigma[2] ** 2}"]

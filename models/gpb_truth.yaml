@@ -128,12 +128,16 @@ models:
         type: constant
         value: ${telescope_null[0] if faces_x else telescope_null[1]}
         unit: arcsec
+      loop_roll:
+        type: expression
+        inputs: {roll: rad, twist: rad}
+        expr: roll + twist - ${faces_x * pi / 2}
+        unit: rad
       projection:
         type: expression
-        inputs: {offset: arcsec, point: arcsec, psi: rad, tilt: arcsec, twist: rad, trim: arcsec}
+        inputs: {offset: arcsec, point: arcsec, psi: rad, tilt: arcsec, trim: arcsec}
         expr: >-
-          (offset[0] + point[0]) * sin(psi + twist - ${faces_x * pi / 2})
-          - (offset[1] - point[1]) * cos(psi + twist - ${faces_x * pi / 2})
+          (offset[0] + point[0]) * sin(psi) - (offset[1] - point[1]) * cos(psi)
           + ${1 - 2 * faces_x} * (tilt - trim)
         unit: arcsec
     wires:
@@ -145,9 +149,10 @@ models:
       - spin -> star_from_spin.b
       - star_from_spin -> projection.offset
       - pointing -> projection.point
-      - roll -> projection.psi
+      - roll -> loop_roll.roll
+      - loop_creep[1] -> loop_roll.twist
+      - loop_roll -> projection.psi
       - loop_creep[0] -> projection.tilt
-      - loop_creep[1] -> projection.twist
       - null_angle -> projection.trim
       - projection -> angle
 
@@ -174,9 +179,10 @@ models:
       - roll_noise -> roll_sensor
       - star_from_spin -> projection.offset
       - pointing -> projection.point
-      - roll -> projection.psi
+      - roll -> loop_roll.roll
+      - loop_creep[1] -> loop_roll.twist
+      - loop_roll -> projection.psi
       - loop_creep[0] -> projection.tilt
-      - loop_creep[1] -> projection.twist
       - null_angle -> projection.trim
       - projection -> angle
       - roll_command -> commanded_roll

@@ -19,24 +19,25 @@ models:
         unit: Phi0
       phase: {type: expression, expr: 2 * pi * error}
       squid: {type: expression, expr: sin(phase)}
+      slope: {type: expression, expr: cos(phase)}
       # The mean of bandwidth x curve over one period of held flux, which is stable at any period.
       amplifier:
         type: expression
-        expr: atan2(curve, 1 / tanh(pi * bandwidth * dt) + cos(phase)) * (1 / (pi * dt))
-        inputs: {curve: null, phase: null, bandwidth: Hz}
+        expr: atan2(curve, 1 / tanh(pi * bandwidth * dt) + slope) * (1 / (pi * dt))
+        inputs: {curve: null, slope: null, bandwidth: Hz}
         unit: Phi0/s
       speed: {type: constant, value: "${bandwidth}", unit: Hz}
       feedback: {type: integrator, unit: Phi0}
       readout: {type: gain, k: "${gain}", unit: V}
-      lock: {type: expression, expr: cos(phase) > 0}
+      lock: {type: compare}
       count: {type: expression, expr: -round(error)}
     wires:
       - flux -> error.flux
       - error -> phase -> squid -> amplifier.curve
-      - phase -> amplifier.phase
+      - phase -> slope -> amplifier.slope
       - speed -> amplifier.bandwidth
       - amplifier -> feedback -> error.feedback
       - feedback -> readout -> out
-      - phase -> lock -> locked
+      - slope -> lock -> locked
       - error -> count -> slips
       - squid -> curve

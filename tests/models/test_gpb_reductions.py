@@ -64,6 +64,19 @@ def test_the_recursion_restarts_both_steps_from_the_first_pass():
         assert estimate.sigma == pytest.approx(np.sqrt((P - weight @ P)[i, i]), rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("model", "params", "duration", "fit"),
+    [
+        ("gpb", {}, 4700, "reduction.step1.x"),
+        ("gpb_recursive", {}, 9800, "again.fit"),
+        ("gpb_polhode_states", {"orbits": 1, "polhode": False}, 4700, "reduction.step1.x"),
+    ],
+)
+def test_every_reduction_knows_which_way_the_loop_faces(model, params, duration, fit):
+    found = short(model, duration, QUIET | params | {"gyro": 1}, period=10, fit=fit)["fit"]
+    np.testing.assert_allclose(found[0, :4], [1, 0, 0, 0], atol=0.02)
+
+
 @pytest.mark.parametrize("states", [True, False])
 def test_polhode_states_find_the_modulation_in_a_long_window(states):
     params = QUIET | {"orbits": 2, "polhode_phase": "60 deg", "polhode_states": states, "passes": 2}
