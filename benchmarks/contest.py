@@ -36,7 +36,7 @@ class Options:
 
     @property
     def rounds(self) -> int:
-        return 1 if self.quick else 5
+        return 1 if self.quick else 9
 
     def size(self, samples: int) -> int:
         return samples // 4 if self.quick else samples
@@ -107,10 +107,15 @@ class Contest:
                 del output
 
     def ratio(self, name: str, other: str) -> float | None:
-        """The first one's time per sample over the other's, if both ran."""
-        if name in self.entries and other in self.entries:
-            return self.entries[name].per_sample / self.entries[other].per_sample
-        return None
+        """The first one's time per sample over the other's, if both ran.
+
+        It is taken round by round, since a shared machine's speed changes between rounds.
+        """
+        if name not in self.entries or other not in self.entries:
+            return None
+        first, second = self.entries[name], self.entries[other]
+        ratios = (a / b for a, b in zip(first.times, second.times, strict=True))
+        return statistics.median(ratios) * second.samples / first.samples
 
 
 def largest_difference(what: str, found: Any, expected: Any, limit: float) -> float:

@@ -28,6 +28,8 @@ and leaves the others as they are; `--help` lists the names.
 - Each contender runs once untimed, and that output is checked. A disagreement fails the benchmark.
   The contenders of a table then take turns, and each time is the median of its rounds. The spread
   is the slowest round less the fastest, over the median.
+- A ratio of two contenders is the median of their ratios round by round, because a shared machine
+  changes speed between rounds. It can therefore differ from the ratio of their median times.
 - Slow contenders run fewer samples, so ratios are of time per sample. Their diagrams are built, and
   their code compiled, before the clock starts.
 - The C in `benchmarks/c/` is plain code for one model, built with `gcc -O3 -march=native`. It has
