@@ -21,6 +21,8 @@ from ironbird.graphs.ports import CONTROLS, show_shape
 from ironbird.graphs.syntax import CONSTANTS, free_names, parse_expression, subscript
 from ironbird.graphs.units import Unit
 
+from .trigonometry import sine_and_cosine
+
 CLOCK_NAMES = {"t": "self.t", "dt": "self.dt"}
 
 _OPERATORS: dict[type, str] = {
@@ -186,6 +188,6 @@ def define(name: str, lines: Sequence[str], arguments: str = "self") -> Callable
     filename = f"<ironbird formula {hash(source):x}>"
     linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
     scope: dict[str, Any] = {"__name__": __name__, "math": math, "np": np}
-    scope["whole_power"] = whole_power
+    scope |= {"whole_power": whole_power, "sine_and_cosine": sine_and_cosine}
     exec(compile(source, filename, "exec"), scope)
     return scope[name]

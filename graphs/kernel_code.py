@@ -7,10 +7,13 @@ import functools
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 # numba has its own versions of what these offer.
 _LIBRARIES = frozenset({*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite"})
+SELDOM = "seldom__"  # as part of a name, it reaches the fingerprint and the compiled symbol
+
+Helper = TypeVar("Helper", bound=Callable[..., Any])
 
 
 def is_library(module: str | None) -> bool:
@@ -24,6 +27,12 @@ def helper_of(value: Any) -> FunctionType | None:
     function = getattr(value, "py_func", value)  # as numba.njit keeps it
     is_ours = isinstance(function, FunctionType) and not is_library(function.__module__)
     return function if is_ours else None
+
+
+def seldom(function: Helper) -> Helper:
+    """Marks the slow path of a short helper. That helper is inlined, and this one never."""
+    function.__name__ = f"{SELDOM}{function.__name__}"
+    return function
 
 
 def nested_code(code: CodeType) -> Iterator[CodeType]:

@@ -12,6 +12,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernel_code import seldom
+
+Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 Stream = NDArray[np.uint64]
 
 _1, _3, _11, _24, _40 = (np.uint64(n) for n in (1, 3, 11, 24, 40))
@@ -44,20 +47,26 @@ _EDGES = _layer_edges()
 _HEIGHTS = np.array([math.exp(-0.5 * edge * edge) for edge in _EDGES])
 
 
+def _next(words: Words) -> tuple[np.uint64, Words]:
+    a, b, c, count = words
+    result = a + b + count
+    return result, (b ^ (b >> _11), c + (c << _3), ((c << _24) | (c >> _40)) + result, count + _1)
+
+
 def bits(stream: Stream) -> np.uint64:
     """64 random bits."""
-    b, c = stream[1], stream[2]
-    result = stream[0] + b + stream[3]
-    stream[0] = b ^ (b >> _11)
-    stream[1] = c + (c << _3)
-    stream[2] = ((c << _24) | (c >> _40)) + result
-    stream[3] += _1
+    result, words = _next((stream[0], stream[1], stream[2], stream[3]))
+    stream[0], stream[1], stream[2], stream[3] = words
     return result
+
+
+def _fraction(word: np.uint64) -> float:
+    return np.int64(word >> _11) * 2.0**-53
 
 
 def uniform(stream: Stream) -> float:
     """A deviate that is uniform on [0, 1). For use in a kernel."""
-    return np.int64(bits(stream) >> _11) * 2.0**-53
+    return _fraction(bits(stream))
 
 
 def normal(stream: Stream) -> float:
@@ -65,23 +74,28 @@ def normal(stream: Stream) -> float:
     word = bits(stream)
     layer = word & _LOW_BYTE
     x = (np.int64(word >> _11) * 2.0**-52 - 1.0) * _EDGES[layer]
-    if abs(x) < _EDGES[layer + _1]:
-        return x
-    return _normal_at_edge(stream, layer, x)
+    if not abs(x) < _EDGES[layer + _1]:
+        # By value: the compiler would take a call with the array to change any block's numbers.
+        x, words = _normal_at_edge((stream[0], stream[1], stream[2], stream[3]), layer, x)
+        stream[0], stream[1], stream[2], stream[3] = words
+    return x
 
 
-def _normal_at_edge(stream: Stream, layer: np.uint64, x: float) -> float:
+@seldom
+def _normal_at_edge(words: Words, layer: np.uint64, x: float) -> tuple[float, Words]:
     while True:
+        word, words = _next(words)
         if layer == 0:
-            while True:
-                beyond = -math.log1p(-uniform(stream)) / _TAIL_START
-                if -2.0 * math.log1p(-uniform(stream)) > beyond * beyond:
-                    return math.copysign(_TAIL_START + beyond, x)
+            beyond = -math.log1p(-_fraction(word)) / _TAIL_START
+            word, words = _next(words)
+            if -2.0 * math.log1p(-_fraction(word)) > beyond * beyond:
+                return math.copysign(_TAIL_START + beyond, x), words
+            continue
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + _1]
-        if low + uniform(stream) * (high - low) < math.exp(-0.5 * x * x):
-            return x
-        word = bits(stream)
+        if low + _fraction(word) * (high - low) < math.exp(-0.5 * x * x):
+            return x, words
+        word, words = _next(words)
         layer = word & _LOW_BYTE
         x = (np.int64(word >> _11) * 2.0**-52 - 1.0) * _EDGES[layer]
         if abs(x) < _EDGES[layer + _1]:
-            return x
+            return x, words

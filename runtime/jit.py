@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from ironbird.graphs.kernel_code import helper_of, module_members, names_in, outside_values
+from ironbird.graphs.kernel_code import SELDOM, helper_of, module_members, names_in, outside_values
 
 from .cache import DiskCache
 from .fingerprint import Fingerprints, jit_options
@@ -43,7 +43,11 @@ class Jit:
             code = function.__code__
             scope: dict[str, Any] = {"__builtins__": __builtins__}
             cells = {name: CellType() for name in code.co_freevars}
-            twin = FunctionType(code, scope, None, function.__defaults__, tuple(cells.values()))
+            twin = FunctionType(
+                code, scope, function.__name__, function.__defaults__, tuple(cells.values())
+            )
+            outsides = outside_values(function)
+            inline |= any(SELDOM in h.__name__ for v in outsides.values() if (h := helper_of(v)))
             _DISPATCHERS[key] = dispatcher(
                 twin,
                 key,
@@ -52,7 +56,7 @@ class Jit:
                 forceinline=inline and len(code.co_code) < _INLINE_BELOW_BYTES,
                 **{k: set(v) if isinstance(v, list) else v for k, v in jit_options(value).items()},
             )
-            for name, outside in outside_values(function).items():
+            for name, outside in outsides.items():
                 replacement = self._twin(outside, names_in(function), ())
                 if name in cells:
                     cells[name].cell_contents = replacement

@@ -17,6 +17,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import PassManager
 
+from ironbird.graphs.kernel_code import SELDOM
+
 _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', re.MULTILINE)
 # Past 100 uses or stores, LLVM stops asking what a store may change, and then keeps every
 # parameter's load, and all arithmetic on it, inside the loop.
@@ -74,6 +76,9 @@ class _Whole(_Unoptimised):
                 function.linkage = "internal"
                 if re.search(r"\dsection\d", function.name):
                     function.add_function_attribute("noinline")
+                elif SELDOM in function.name:
+                    function.add_function_attribute("noinline")
+                    function.add_function_attribute("cold")
             elif function.name in _PURE:  # it may then leave the loop, past the checks
                 function.add_function_attribute("speculatable")
         # The first round inlines, so that the second sees arrays with no reference count.

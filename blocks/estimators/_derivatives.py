@@ -51,7 +51,26 @@ class _Power(sympy.Function):
 class _Source(PythonCodePrinter):
     """numpy's functions give NaN where those of math raise, as in a branch that is not chosen."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[str] = []
+        self._angles: dict[Any, int] = {}
+
+    def assign(self, target: Any, formula: Any) -> None:
+        text = self.doprint(formula)  # which may add lines of its own
+        self.lines.append(f"{target} = {text}")
+
+    def _angle(self, angle: Any) -> int:
+        """A slope needs the cosine wherever a formula has the sine, so they are found together."""
+        if angle not in self._angles:
+            text = self._print(angle)
+            self._angles[angle] = number = len(self._angles)
+            self.lines.append(f"sin{number}, cos{number} = sine_and_cosine({text})")
+        return self._angles[angle]
+
     def _print(self, expr: Any, **settings: Any) -> str:
+        if isinstance(expr, sympy.sin | sympy.cos):
+            return f"{type(expr).__name__}{self._angle(expr.args[0])}"
         if isinstance(expr, _Choose):
             return "({1} if {0} else {2})".format(*map(self._print, expr.args))
         if isinstance(expr, sympy.Function):
@@ -118,7 +137,6 @@ def linearisation(
         results |= {target: slope for target, slope in slopes.items() if slope != 0}
     common, reduced = sympy.cse(list(results.values()), sympy.numbered_symbols("c"))
     source = _Source()
-    return [f"{symbol} = {text}" for text, symbol in translate.symbols.items()] + [
-        f"{target} = {source.doprint(formula)}"
-        for target, formula in [*common, *zip(results, reduced, strict=True)]
-    ]
+    for target, formula in [*common, *zip(results, reduced, strict=True)]:
+        source.assign(target, formula)
+    return [f"{symbol} = {text}" for text, symbol in translate.symbols.items()] + source.lines

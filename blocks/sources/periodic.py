@@ -13,24 +13,9 @@ from ironbird.graphs.exact import exact
 from ironbird.graphs.params import Real, param
 from ironbird.graphs.ports import Data, State
 
-# The series of sin(x)/x and of cos(x) in x**2, after their first terms.
-_SERIES = np.array(
-    [[(-1) ** n / math.factorial(2 * n + odd) for n in range(1, 9)] for odd in (1, 0)]
-)
+from ..trigonometry import sine_of_cycles
 
-
-def sine_of_cycles(cycles: float) -> float:
-    """sin(2 pi cycles). Counting in cycles makes the zeros and peaks exact, and it is fast."""
-    quarters = np.rint(4 * cycles)
-    x = math.tau * (cycles - 0.25 * quarters)  # within an eighth of a cycle
-    quadrant = np.int64(quarters)
-    c, x2 = _SERIES[quadrant & 1], x * x
-    x4 = x2 * x2
-    low = (c[0] + c[1] * x2) + x4 * (c[2] + c[3] * x2)
-    high = (c[4] + c[5] * x2) + x4 * (c[6] + c[7] * x2)
-    first = 1.0 if quadrant & 1 else x
-    value = first + (first * x2) * (low + (x4 * x4) * high)
-    return -value if quadrant & 2 else value
+_BATCH = 64  # samples of a sine that are made at once, with vector instructions
 
 
 class Oscillator(Source, abstract=True):
@@ -71,10 +56,33 @@ class Sine(Oscillator):
     amplitude: Real = param("Peak value.", default=1, level="out")
     phase: Real = param("Phase at t = 0.", default=0, unit="rad")
     offset: Real = param("Mean value.", default=0, level="out")
+    # Work space: the next samples, the positions that they are for, and which one is due.
+    coming, positions = Data(variable=True), Data(dtype=int, variable=True)
+    due = Data(dtype=int)
+
+    def setup(self) -> None:
+        super().setup()
+        self.coming, self.positions = np.zeros(_BATCH), np.full(_BATCH + 1, -1)
 
     def step(self) -> None:
-        cycles = self.position / self.turn + self.phase * (1 / math.tau)
-        self.out = self.offset + (self.amplitude and self.amplitude * sine_of_cycles(cycles))
+        if self.positions[self.due] != self.position:  # the batch is used up, or there was a reset
+            self.due = 0
+            _look_ahead(
+                self.coming, self.positions, self.position, self.stride, self.turn, self.phase
+            )
+        self.out = self.offset + self.amplitude * self.coming[self.due]
+        self.due += 1
+
+
+def _look_ahead(
+    sines: Any, positions: Any, position: int, stride: int, turn: int, phase: float
+) -> None:
+    for i in range(len(sines)):
+        positions[i] = position
+        position += stride
+        position -= turn if position >= turn else 0
+    for i in range(len(sines)):
+        sines[i] = sine_of_cycles(positions[i] / turn + phase * (1 / math.tau))
 
 
 class Square(Oscillator):

@@ -12,6 +12,7 @@ from ironbird.graphs.block import Block
 from ironbird.graphs.params import Text, param
 from ironbird.graphs.ports import Data, Output
 
+from ..trigonometry import sine_and_cosine
 from .orbits import days_from_j2000
 
 _DAY = 86400.0
@@ -100,7 +101,7 @@ class EarthEphemeris(Block):
     def step(self) -> None:
         days = self.first_day + self.t / _DAY
         anomaly, anomaly_rate = (357.528 + 0.9856003 * days) * _DEGREE, 0.9856003 * _DEGREE
-        sin_g, cos_g = math.sin(anomaly), math.cos(anomaly)
+        sin_g, cos_g = sine_and_cosine(anomaly)
         sin_2g, cos_2g = 2 * sin_g * cos_g, 1 - 2 * sin_g * sin_g
         longitude = (280.460 + 0.9856474 * days + 1.915 * sin_g + 0.020 * sin_2g) * _DEGREE
         longitude_rate = (0.9856474 + (1.915 * cos_g + 0.040 * cos_2g) * anomaly_rate) * _DEGREE
@@ -109,11 +110,11 @@ class EarthEphemeris(Block):
         distance_rate = (0.01671 * sin_g + 0.00028 * sin_2g) * anomaly_rate
 
         # In the ecliptic plane first, then tilted about x.
-        sin_l, cos_l = math.sin(longitude), math.cos(longitude)
+        sin_l, cos_l = sine_and_cosine(longitude)
         x, y = -distance * cos_l, -distance * sin_l
         x_rate = -distance_rate * cos_l - y * longitude_rate
         y_rate = -distance_rate * sin_l + x * longitude_rate
-        sin_e, cos_e = math.sin(obliquity), math.cos(obliquity)
+        sin_e, cos_e = sine_and_cosine(obliquity)
         self.position[0], self.position[1], self.position[2] = x, y * cos_e, y * sin_e
         self.velocity[0] = x_rate * (_AU / _DAY)
         self.velocity[1] = (y_rate * cos_e - y * sin_e * obliquity_rate) * (_AU / _DAY)
@@ -144,7 +145,7 @@ class EarthRotation(Block):
 
     def step(self) -> None:
         half = math.pi * _TURNS_PER_DAY * self.t / _DAY
-        sin, cos = math.sin(half), math.cos(half)
+        sin, cos = sine_and_cosine(half)
         x, y, z, s = self.first[0], self.first[1], self.first[2], self.first[3]
         self.out[0], self.out[1] = cos * x + sin * y, cos * y - sin * x
         self.out[2], self.out[3] = cos * z + sin * s, cos * s - sin * z

@@ -13,6 +13,8 @@ from ironbird.graphs.errors import ModelError, brief
 from ironbird.graphs.params import Real, param
 from ironbird.graphs.ports import Data, Output
 
+from ..trigonometry import sine_and_cosine
+
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _DAY = 86400.0
 _EARTH_GM = 3.986004418e14
@@ -61,8 +63,8 @@ class CircularOrbit(Block):
             node = self.node + self.node_rate * self.t
             inclination = self.inclination + self.inclination_rate * self.t
             _set_axes(self.axes, node, inclination, self.node_rate, self.inclination_rate)
-        angle = self.phase + self.mean_motion * self.t
-        along, across = self.radius * math.cos(angle), self.radius * math.sin(angle)
+        sine, cosine = sine_and_cosine(self.phase + self.mean_motion * self.t)
+        along, across = self.radius * cosine, self.radius * sine
         for i in range(3):
             self.position[i] = self.axes[0, i] * along + self.axes[1, i] * across
             in_plane = self.mean_motion * (self.axes[1, i] * along - self.axes[0, i] * across)

@@ -44,6 +44,30 @@ def test_sine_follows_its_equation():
     assert_allclose(got, 1 + 2 * np.sin(0.3 * np.arange(50) + np.pi / 6), atol=1e-13)
 
 
+@given(st.sets(st.integers(0, 199), max_size=4), st.sampled_from([0, 0.37, 2.5]))
+def test_a_sine_starts_again_at_any_reset(resets, frequency):
+    ticks = np.arange(200)
+    is_reset = np.isin(ticks, list(resets))
+    since = ticks - np.maximum.accumulate(ticks * is_reset)
+    got = play(b.Sine(frequency=frequency, phase=1), 200, reset=is_reset)
+    assert_allclose(got, np.sin(0.2 * np.pi * frequency * since + 1), atol=1e-13)
+
+
+@pytest.mark.parametrize("before", [10, 64, 100])
+def test_a_sine_takes_a_new_phase_at_once_and_the_old_one_from_a_checkpoint(tmp_path, before):
+    graph = ib.Graph("wave", period="0.1 s", params={"phase": 0}, outputs=["y"])
+    graph.add("wave", "sine", frequency=0.37, phase="${phase}")
+    graph.wire("wave -> y")
+    stepper = ib.Stepper(graph)
+    stepper.advance(samples=before)
+    stepper.checkpoint(tmp_path / "saved")
+    angle = 0.2 * np.pi * 0.37 * (before + np.arange(70))
+    stepper.set_params(phase=1)
+    assert_allclose(stepper.advance(samples=70)["y"], np.sin(angle + 1), atol=1e-13)
+    stepper.restore(tmp_path / "saved")
+    assert_allclose(stepper.advance(samples=70)["y"], np.sin(angle), atol=1e-13)
+
+
 def test_sine_of_1_hz_at_100_mhz_does_not_drift(tmp_path):
     got = sampled(tmp_path, "{type: sine, frequency: 1 Hz}", "10 ns", "0.25 s", "0.500001 s")
     assert_allclose(got, [0, 1, 0], atol=1e-12, rtol=0)
