@@ -129,27 +129,28 @@ def thornton(
     It receives [C | . | D]: given the new state, the old one has slope C and covariance D.
     """
     n = len(d)
-    weights, floors = work[2 * n], work[2 * n + 1]
+    weights, removed = work[2 * n], work[2 * n + 1]  # of each row's squared length
     for i in range(n):
         weights[i], weights[n + i] = d[i], noise_d[i]
-        floors[i] = 0.0
+        removed[i] = 0.0
         for j in range(n):
             total = 0.0
             for k in range(j, n):
                 total += transition[i, k] * lower[k, j]
             work[i, j], work[i, n + j] = total, noise[i, j]
             work[n + i, j], work[n + i, n + j] = lower[i, j], 0.0
-            floors[i] += total * (total * d[j]) + noise[i, j] * (noise[i, j] * noise_d[j])
     for j in range(n):
         norm = _weighted_dot(work, j, j)
-        is_left = norm > ROUNDING**2 * floors[j]
+        is_left = norm > ROUNDING**2 * removed[j]
         d[j] = choose(is_left, norm, 0.0)
         for i in range(j + 1, n + len(link)):
-            share = choose(is_left, _weighted_dot(work, i, j) / norm, 0.0)
+            overlap = _weighted_dot(work, i, j)
+            share = choose(is_left, overlap / norm, 0.0)
             for k in range(2 * n):
                 work[i, k] -= share * work[j, k]
             if i < n:
                 lower[i, j] = share
+                removed[i] += share * overlap
             else:
                 link[i - n, j] = share
     for i in range(len(link)):
