@@ -20,14 +20,17 @@ from numba.core.compiler_machinery import PassManager
 from ironbird.graphs.kernel_code import SELDOM
 
 _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', re.MULTILINE)
-# Past 100 uses or stores, LLVM stops asking what a store may change, and then keeps every
-# parameter's load, and all arithmetic on it, inside the loop.
-_SEARCH_LIMITS = (
-    "capture-tracking-max-uses-to-explore",
-    "memssa-check-limit",
-    "licm-mssa-optimization-cap",
-)
-_USUAL_SEARCH, _WIDE_SEARCH = 100, 1000
+_LLVM_OPTIONS = {  # ours, and the usual value
+    # Past 100 uses or stores, LLVM stops asking what a store may change, and then keeps every
+    # parameter's load, and all arithmetic on it, inside the loop.
+    "capture-tracking-max-uses-to-explore": (1000, 100),
+    "memssa-check-limit": (1000, 100),
+    "licm-mssa-optimization-cap": (1000, 100),
+    # A loop whose length is data, as over a filter's sections, is mostly short. Copies of its
+    # body gain little, and push a large graph out of the processor's cache.
+    "unroll-max-count": (1, 2**32 - 1),
+    "enable-mem-access-versioning": (0, 1),
+}
 _PURE = frozenset(
     "acos asin atan atan2 cosh expm1 hypot log1p sinh sqrt tan tanh".split()  # noqa: SIM905
 )
@@ -87,21 +90,19 @@ class _Whole(_Unoptimised):
             {"slp_vectorize": True},
         ):
             manager, builder = self._codegen._module_pass_manager(**options)
-            with _searching_widely():
+            with _our_options():
                 manager.run(self._final_module, builder)
 
 
 @contextlib.contextmanager
-def _searching_widely() -> Iterator[None]:
-    def limit(count: int) -> None:
-        for name in _SEARCH_LIMITS:
-            llvm.set_option("ironbird", f"--{name}={count}")
-
-    limit(_WIDE_SEARCH)
+def _our_options() -> Iterator[None]:
+    for name, (ours, _) in _LLVM_OPTIONS.items():
+        llvm.set_option("ironbird", f"--{name}={ours}")
     try:
         yield
-    finally:
-        limit(_USUAL_SEARCH)  # the options are the whole process's
+    finally:  # the options are the whole process's
+        for name, (_, usual) in _LLVM_OPTIONS.items():
+            llvm.set_option("ironbird", f"--{name}={usual}")
 
 
 class _QuickFlags(Flags):
