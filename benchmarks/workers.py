@@ -6,12 +6,14 @@ The time of two workers includes starting their processes; one worker is this pr
 from __future__ import annotations
 
 import math
+import statistics
 import time
 
 import ironbird as ib
 
 MODEL = "gpb"
 SECONDS_ON_ONE_WORKER = 90
+ROUNDS = 3
 
 
 def timed(runs: int, workers: int) -> tuple[float, bytes]:
@@ -23,12 +25,16 @@ def timed(runs: int, workers: int) -> tuple[float, bytes]:
 def main() -> None:
     timed(1, workers=1)  # compiles
     runs = 2 * math.ceil(SECONDS_ON_ONE_WORKER / timed(2, workers=1)[0])
-    one, expected = timed(runs, workers=1)
-    two, found = timed(runs, workers=2)
-    if found != expected:
-        raise SystemExit("two workers gave other bits than one")
-    print(f"{runs} runs of {MODEL}: one worker {one:.1f} s, two workers {two:.1f} s")
-    print(f"two workers against one: {one / two:.2f} times (target: at least 1.8)")
+    ratios = []
+    for _ in range(ROUNDS):
+        one, expected = timed(runs, workers=1)
+        two, found = timed(runs, workers=2)
+        if found != expected:
+            raise SystemExit("two workers gave other bits than one")
+        print(f"{runs} runs of {MODEL}: one worker {one:.1f} s, two workers {two:.1f} s")
+        ratios.append(one / two)
+    median = statistics.median(ratios)
+    print(f"two workers against one, median of the rounds: {median:.2f} (target: at least 1.8)")
 
 
 if __name__ == "__main__":
