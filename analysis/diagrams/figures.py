@@ -53,7 +53,7 @@ class Figure:
         self.inputs[key] = pin = Pin(self.item, False, offset)
         self.item.left.append(pin)
         if isinstance(key, Link) and key.elements:
-            self.item.before = max(self.item.before, Label(key.elements).width + 6)
+            self.item.before = max(self.item.before, Label(key.elements).width + 11)
         return pin
 
     def add_output(self, port: str, line: Line, offset: int) -> Pin:

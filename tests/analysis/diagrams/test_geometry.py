@@ -57,6 +57,8 @@ def assert_legible(scene):
     assert overlap(labels, labels).sum() == len(labels)
     assert not overlap(wires, boxes).any()
     assert not overlap(wires, labels, 1).any()
+    heads = bounds([*np.min(h, 0), *np.max(h, 0)] for trace in scene.traces for h in trace.heads)
+    assert not overlap(heads, labels).any()
     assert not overlap(bounds(map(of_label, outside)), boxes).any()
     for box in scene.boxes:
         assert within(bounds(map(of_label, box.labels)), bounds([of_box(box)])).all()
