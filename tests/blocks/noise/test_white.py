@@ -50,7 +50,7 @@ def test_a_random_constant_is_drawn_once_for_each_run():
     block = b.RandomConstant(mean=10, sigma=2, shape=500)
     one, other = (drive(block, samples=3, seed=s, compiled=False).out for s in (0, 1))
     assert (one == one[0]).all() and (one != other).all()
-    assert stats.kstest(one[0], "norm", (10, 2)).pvalue > 1e-3
+    assert stats.kstest(one[0], stats.norm(10, 2).cdf).pvalue > 1e-3
     assert drive(b.RandomConstant(mean=3, sigma=0), samples=1, compiled=False).out[0] == 3
 
 
