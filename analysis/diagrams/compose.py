@@ -14,7 +14,7 @@ from .figures import PLAIN, Colours, Figure
 from .items import Item, Net
 from .layout import TOO_LARGE, arrange
 from .outline import End, Line, Link, Part, Rate
-from .scene import INK, RECORDED, Label, Scene, Trace
+from .scene import BEHIND_ARROW, INK, RECORDED, Label, Scene, Trace
 
 MOST_BOXES = 1000
 _MARGIN = 20
@@ -107,7 +107,9 @@ def _body(
             if figure.item.edge and port not in part.inputs:
                 continue  # a control acts on every block
             trace = _trace(nets[pin], figure.lines[port], colours)
-            trace.labels += [elements[t].at(t.x - 10, t.y - 9, 1) for t in nets[pin].targets]
+            trace.labels += [
+                elements[t].at(t.x - BEHIND_ARROW, t.y - 9, 1) for t in nets[pin].targets
+            ]
             trace.labels = [label for label in trace.labels if label.text]
             scene.traces.append(trace)
     return scene, {end.port: f.item for end, f in shown.items() if isinstance(end, End)}

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from ..wording import shortened, show_dimensions, show_rate, show_unit
 from .items import GRID, ROW, Item, Pin
 from .outline import Line, Link, Part, Rate
-from .scene import INK, RECORDED, Box, Label, Scene
+from .scene import BEHIND_ARROW, INK, RECORDED, Box, Label, Scene
 
 Colours = Mapping[Rate, tuple[str, str]]  # the stroke and the fill
 PLAIN = ("#566170", "#f4f5f7")
@@ -53,7 +53,7 @@ class Figure:
         self.inputs[key] = pin = Pin(self.item, False, offset)
         self.item.left.append(pin)
         if isinstance(key, Link) and key.elements:
-            self.item.before = max(self.item.before, Label(key.elements).width + 11)
+            self.item.before = max(self.item.before, Label(key.elements).width + BEHIND_ARROW + 1)
         return pin
 
     def add_output(self, port: str, line: Line, offset: int) -> Pin:

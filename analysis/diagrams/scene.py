@@ -13,6 +13,8 @@ from .items import Point, Segment
 from .outline import Line, Part
 
 INK, FAINT, RECORDED = "#1c2430", "#566170", "#b3261e"
+_ARROW_LENGTH = 8
+BEHIND_ARROW = _ARROW_LENGTH + 2  # a label that ends this far from a tip clears every arrowhead
 FONT = "DejaVu Sans"  # matplotlib brings it
 
 
@@ -97,7 +99,10 @@ class Trace:
 
     @property
     def heads(self) -> list[list[Point]]:
-        return [[(x, y), (x - 8 * way, y - 4), (x - 8 * way, y + 4)] for (x, y), way in self.arrows]
+        return [
+            [(x, y), (x - _ARROW_LENGTH * way, y - 4), (x - _ARROW_LENGTH * way, y + 4)]
+            for (x, y), way in self.arrows
+        ]
 
     @property
     def strokes(self) -> list[Segment]:
