@@ -1,5 +1,21 @@
-"""The block library. Each family's `__all__` is its part of the public surface."""
+"""The block library, one family to a folder."""
 
+from . import (
+    converters,
+    dynamics,
+    estimators,
+    events,
+    fields,
+    files,
+    filters,
+    flight,
+    maths,
+    noise,
+    rotor,
+    sensors,
+    sources,
+    space,
+)
 from .converters import *  # noqa: F403
 from .dynamics import *  # noqa: F403
 from .estimators import *  # noqa: F403
@@ -14,3 +30,20 @@ from .rotor import *  # noqa: F403
 from .sensors import *  # noqa: F403
 from .sources import *  # noqa: F403
 from .space import *  # noqa: F403
+
+# In the one form of a sum that type checkers follow.
+__all__: list[str] = []
+__all__ += converters.__all__
+__all__ += dynamics.__all__
+__all__ += estimators.__all__
+__all__ += events.__all__
+__all__ += fields.__all__
+__all__ += files.__all__
+__all__ += filters.__all__
+__all__ += flight.__all__
+__all__ += maths.__all__
+__all__ += noise.__all__
+__all__ += rotor.__all__
+__all__ += sensors.__all__
+__all__ += sources.__all__
+__all__ += space.__all__
