@@ -3,14 +3,23 @@ BIN := .venv/bin
 
 .PHONY: install demo test studies reproduce bench lint
 
-install: .venv/installed
+install: .venv/installed .venv/linked/ironbird
 
-.venv/installed: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/runnable: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-demo: install
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/runnable
+
+.venv/linked/ironbird: pyproject.toml api .ci/link_package.py | $(BIN)/python
+	$(BIN)/python .ci/link_package.py
+
+demo: .venv/runnable
 	$(BIN)/ironbird run gpb --plot out/gpb_errors.png
 
 test: install
@@ -29,4 +38,5 @@ bench: install
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python .ci/typecheck.py
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/mypy

@@ -1,24 +1,23 @@
 """After a run: spectra, consistency, fits and plots."""
 
-from ironbird.blocks.files.reading import Recording, read_recording
-
 from . import fields as fields
 from . import rotor as rotor
-from ._allan import AllanStep, allan
-from ._consistency import NeesStep, NisStep, nees, nis
-from ._noise_fit import FitNoiseStep, fit_noise
-from ._polynomials import LinearFitStep, linear_fit
-from ._spectra import SpectrumStep, spectrum
-from ._tones import SnrStep, snr
-from ._whiteness import WhitenessStep, whiteness
-from .diagrams.drawing import draw
-from .envelopes import plot_errors
 from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
-from .noise_plots import plot_allan, plot_spectrum
-from .reports.reporting import report
-from .smoothing import SmoothStep, smooth
+from .signals.allan import AllanStep, allan
+from .signals.consistency import NeesStep, NisStep, nees, nis
+from .signals.noise_fit.fit import FitNoiseStep, fit_noise
+from .signals.polynomials import LinearFitStep, linear_fit
+from .signals.reading import Recording, read_recording
+from .signals.smoothing import SmoothStep, smooth
+from .signals.spectra import SpectrumStep, spectrum
+from .signals.tones import SnrStep, snr
+from .signals.whiteness import WhitenessStep, whiteness
 from .studies import Budget, MonteCarlo, Sweep, plot_budget
-from .time_plots import plot_signals
+from .views.diagrams.drawing import draw
+from .views.plots.envelopes import plot_errors
+from .views.plots.noise_plots import plot_allan, plot_spectrum
+from .views.plots.time_plots import plot_signals
+from .views.reports.reporting import report
 
 __all__ = [
     "AllanStep",

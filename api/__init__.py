@@ -9,10 +9,9 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ironbird.graphs.block import Block, Source
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.graph import End, Graph
-from ironbird.graphs.params import (
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, Source
+from ironbird.graphs.contract.params import (
     Array,
     File,
     Flag,
@@ -24,21 +23,31 @@ from ironbird.graphs.params import (
     UnitName,
     param,
 )
-from ironbird.graphs.ports import Data, Event, Input, Output, Random, Signal, State, computes
-from ironbird.graphs.step import Estimate, Recorded, Step
-from ironbird.graphs.streams import normal, uniform
-from ironbird.runtime.files import open_result
-from ironbird.runtime.result import Interrupted, Result, RunError
+from ironbird.graphs.contract.ports import (
+    Data,
+    Event,
+    Input,
+    Output,
+    Random,
+    Signal,
+    State,
+    computes,
+)
+from ironbird.graphs.contract.step import Estimate, Recorded, Step
+from ironbird.graphs.contract.streams import normal, uniform
+from ironbird.graphs.graph import End, Graph
+from ironbird.runtime.storage.formats import open_result
+from ironbird.runtime.storage.result import Interrupted, Result, RunError
 
-from . import _notebook
-from ._running import load, run
-from ._stepper import Stepper
-from ._studies import budget, montecarlo, open_study, sweep
+from . import notebook
+from .running import load, run
+from .stepper import Stepper
+from .studies import budget, montecarlo, open_study, sweep
 
 if TYPE_CHECKING:
-    from ironbird import analysis as analysis
-    from ironbird import blocks as blocks
-    from ironbird import testing as testing
+    from . import analysis as analysis
+    from . import blocks as blocks
+    from . import testing as testing
 
     __version__: str
 
@@ -84,7 +93,7 @@ __all__ = [
     "uniform",
 ]
 
-_notebook.install()
+notebook.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -14,8 +14,8 @@ import numpy as np
 from contest import Missing
 
 import ironbird as ib
-from ironbird.graphs import streams
-from ironbird.graphs.check import check
+from ironbird.graphs.checks.check import check
+from ironbird.graphs.contract import streams
 
 FLAGS = ("-O3", "-march=native")
 

@@ -1,1 +1,1 @@
-"""What a model is: the block contract, signal types, units, Graph, YAML and the checks."""
+"""What a model is: `Graph` builds one, and the checks make a `Plan` of it."""

@@ -10,16 +10,17 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar
 
-from .block import Block
-from .check import check
-from .description import Description, Entry, check_name, parse_wire
-from .errors import ModelError, Place, calling_place
-from .library import block_type
-from .safe_write import write_text
-from .step import Step
-from .study import Study
-from .values import Setting, plain
-from .writer import to_yaml
+from .basics.errors import ModelError, Place, calling_place
+from .basics.safe_write import write_text
+from .basics.values import Setting, plain
+from .checks.check import check
+from .contract.block import Block
+from .contract.declaration import plain_settings, settings_of
+from .contract.description import Description, Entry, check_name, parse_wire
+from .contract.step import Step
+from .contract.study import Study
+from .text.library import block_type
+from .text.writer import to_yaml
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,6 @@ class Graph:
         self._model.outputs = dict.fromkeys(outputs, place)
         self._set_timing(period=period, duration=duration, seed=seed)
 
-    @classmethod
-    def _of(cls, model: Description) -> Graph:
-        graph = cls.__new__(cls)
-        graph._model = model
-        return graph
-
     def _set_timing(self, **values: Any) -> None:
         given = {key: value for key, value in values.items() if value is not None}
         self._model.timing.update(_settings(given, calling_place()))
@@ -138,7 +133,7 @@ class Graph:
         if isinstance(block, Graph):
             kind = block._model.copy()
         elif isinstance(block, Block):
-            kind, settings = type(block), block._settings | settings
+            kind, settings = type(block), settings_of(block) | settings
         elif isinstance(block, str):
             kind = block_type(block, place)
         else:
@@ -192,12 +187,12 @@ class Graph:
     def analyse(self, name: str, step: Step) -> None:
         """Add a step that works on the recorded signals after the run."""
         place = calling_place()
-        self._model.analysis[name] = Entry(type(step), _settings(step._settings, place), place)
+        self._model.analysis[name] = Entry(type(step), _settings(settings_of(step), place), place)
 
     def study(self, name: str, study: Study) -> None:
         """Declare a study, which is saved with the graph."""
         place = calling_place()
-        self._model.studies[name] = Entry(type(study), _settings(study._settings, place), place)
+        self._model.studies[name] = Entry(type(study), _settings(settings_of(study), place), place)
 
     def extend(
         self,
@@ -209,7 +204,7 @@ class Graph:
         seed: int | str | None = None,
     ) -> Graph:
         """A copy with some values changed, which can be changed further."""
-        graph = Graph._of(self._model.copy())
+        graph = graph_of(self._model.copy())
         if name is not None:
             check_name(name, calling_place())
             graph._model.name = name
@@ -234,6 +229,16 @@ class Graph:
         return f"<Graph '{self.name}' of {len(self._model.blocks)} blocks>"
 
 
+def graph_of(model: Description) -> Graph:
+    graph = Graph.__new__(Graph)
+    graph._model = model
+    return graph
+
+
+def description_of(graph: Graph) -> Description:
+    return graph._model
+
+
 def _entry_settings(kind: Any, settings: dict[str, Any], place: Place) -> dict[str, Setting]:
     is_subgraph = isinstance(kind, Description)
-    return _settings(settings if is_subgraph else kind._plain_settings(settings), place)
+    return _settings(settings if is_subgraph else plain_settings(kind, settings), place)

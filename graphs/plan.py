@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .block import Block
-from .description import Description
-from .errors import Place
-from .ports import CONTROLS, Input, Output, Port, Signal
-from .step import Step
-from .study import Study
+from .basics.errors import Place
+from .contract.block import Block
+from .contract.description import Description
+from .contract.ports import CONTROLS, Input, Output, Port, Signal
+from .contract.step import Step
+from .contract.study import Study
 
 
 class Trigger(NamedTuple):

@@ -1,1 +1,1 @@
-"""Generates, compiles, caches and runs the loop of a checked model, and records it."""
+"""Runs or steps the loop of a checked model, and records it."""

@@ -8,10 +8,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.plan import Plan
 
-from .checkpoint_file import (
+from .recording import Recording, refuse_an_input, writing
+from .simulation import Simulation
+from .state import capture, restore
+from .storage.checkpoint_file import (
     AFRESH,
     check_origin,
     origin_of,
@@ -19,13 +22,10 @@ from .checkpoint_file import (
     restoring,
     write_checkpoint,
 )
-from .files.common import cannot_start
-from .files.draft import remove_stale_drafts
-from .recording import Recording, refuse_an_input, writing
-from .result import Arrays
-from .simulation import Simulation
-from .spool import Spool
-from .state import capture, restore
+from .storage.draft import remove_stale_drafts
+from .storage.result import Arrays
+from .storage.result_file import cannot_start
+from .storage.spool import Spool
 from .tracks import tracks_of
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ironbird.graphs.contract.step import Estimate
 from ironbird.graphs.plan import EstimateSpec, Probe
-from ironbird.graphs.step import Estimate
 
-from .result import Arrays
+from .storage.result import Arrays
 
 _MOST_POINTS = 16_383  # and the last sample
 

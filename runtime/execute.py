@@ -8,16 +8,16 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ironbird.graphs.errors import display_path
+from ironbird.graphs.basics.errors import display_path
 from ironbird.graphs.plan import Plan
 
 from .checkpoint import Checkpoint
-from .files.common import MAKE_ROOM
 from .interrupts import Interrupt, deferred_interrupt
 from .profiling import sampled
 from .recording import Recording, WriteError, analyse
-from .result import Interrupted, Result, RunError
 from .simulation import Simulation
+from .storage.result import Interrupted, Result, RunError
+from .storage.result_file import MAKE_ROOM
 
 Progress = Callable[[float], object]
 CHECKPOINT_SECONDS = 60.0

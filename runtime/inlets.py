@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.check import check
-from ironbird.graphs.description import Description, Entry
-from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Shape, Text, UnitName, param
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.basics.units import Quantity, parse_unit
+from ironbird.graphs.basics.values import Setting, plain, to_quantity
+from ironbird.graphs.checks.check import check
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.description import Description, Entry
+from ironbird.graphs.contract.params import Shape, Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Output, Signal, State
 from ironbird.graphs.plan import Node, Plan
-from ironbird.graphs.ports import Data, Output, Signal, State
-from ironbird.graphs.units import Quantity, parse_unit
-from ironbird.graphs.values import Setting, plain, to_quantity
 
-from .memory import RunMemory
+from .compiler.memory import RunMemory
 
 _DTYPES = {"float": float, "int": int, "bool": bool}
 _TABLE_ELEMENTS = 2**15

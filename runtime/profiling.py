@@ -8,7 +8,8 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .codegen import BETWEEN_CHUNKS, CLOCKS_AND_RECORDS
+from .compiler.codegen import BETWEEN_CHUNKS, CLOCKS_AND_RECORDS
+from .compiler.layout import view_of
 from .simulation import Simulation
 
 _INTERVAL_SECONDS = 2e-4
@@ -18,7 +19,7 @@ _OTHER = {CLOCKS_AND_RECORDS: "(clocks and records)", BETWEEN_CHUNKS: "(between 
 @contextmanager
 def sampled(simulation: Simulation) -> Iterator[dict[str, float]]:
     """Gives a mapping that, on leaving, holds the seconds of each block, longest first."""
-    running = simulation.memory.frame._view("running")
+    running = view_of(simulation.memory.frame, "running")
     counts: Counter[int] = Counter()
     stop = threading.Event()
     seconds: dict[str, float] = {}

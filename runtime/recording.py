@@ -9,16 +9,17 @@ from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
-from ironbird.graphs.errors import ModelError, display_path
+from ironbird.graphs.basics.errors import ModelError, display_path
+from ironbird.graphs.checks.probes import signals_of
+from ironbird.graphs.contract.declaration import notices_of, settings_of
+from ironbird.graphs.contract.step import Estimate
 from ironbird.graphs.plan import Plan, Probe
-from ironbird.graphs.probes import signals_of
-from ironbird.graphs.step import Estimate
-from ironbird.graphs.writer import to_yaml
+from ironbird.graphs.text.writer import to_yaml
 
 from .estimates import EstimateTracker
-from .files import format_of
-from .files.common import ResultFile, reader_of
-from .result import Arrays, Result, RunError, Track
+from .storage.formats import format_of
+from .storage.result import Arrays, Result, RunError, Track, histories_of, note_resumption
+from .storage.result_file import ResultFile, reader_of
 from .tracks import MemoryStore, tracks_of
 
 _BYTES_PER_NAME = 2**14  # the most that a file's header needs for one estimate or signal
@@ -87,9 +88,13 @@ class Recording:
         result = Result(
             plan.model.name, plan.seed, covered, status, self.model, self.tracks, self._read
         )
-        result.notices, result._resumed_at = list(self.notices), float(self.resumed_at)
+        result.notices = list(self.notices)
+        note_resumption(result, float(self.resumed_at))
         for name, tracker in self.trackers.items():
-            result.estimates[name], result._histories[name] = tracker.estimate(), tracker.history()
+            result.estimates[name], histories_of(result)[name] = (
+                tracker.estimate(),
+                tracker.history(),
+            )
             if not tracker.seen and status == "complete":
                 result.notices.append(f"estimate '{name}' has no value: the run is too short")
         return result
@@ -113,7 +118,7 @@ class Recording:
 
 def refuse_an_input(plan: Plan, path: Path, role: str) -> None:
     for node in plan.nodes if os.path.exists(path) else ():
-        for value in node.drafts[0]._settings.values():
+        for value in settings_of(node.drafts[0]).values():
             if isinstance(value, Path) and value.exists() and value.samefile(path):
                 cause = f"the {role} {path} is the file that '{node.path}' reads"
                 raise ModelError(cause, "Choose another name.", place=node.place)
@@ -132,4 +137,4 @@ def analyse(plan: Plan, result: Result) -> None:
                 result.estimates[full_name] = finding
             else:
                 result.analysis[full_name] = finding
-        result.notices += [f"{name}: {text}" for text in step._notices]
+        result.notices += [f"{name}: {text}" for text in notices_of(step)]

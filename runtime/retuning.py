@@ -5,15 +5,15 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-from ironbird.graphs.binding import block_code
-from ironbird.graphs.errors import Faults, ModelError
-from ironbird.graphs.kernel_code import reachable_names
+from ironbird.graphs.basics.errors import Faults, ModelError
+from ironbird.graphs.checks.binding import block_code
+from ironbird.graphs.contract.kernel_code import reachable_names
 from ironbird.graphs.plan import Node, Plan, Probe
 
-from .codegen import generate
+from .compiler.codegen import generate
+from .compiler.structure import Structure
 from .simulation import Simulation
-from .state import parts_of, same_bits, view_of
-from .structure import Structure
+from .state import part_view, parts_of, same_bits
 
 _HINT = "The stepper is as it was. Make a new one for this value."
 
@@ -71,7 +71,7 @@ def carry_over(old: Simulation, new: Simulation) -> None:
         preset = {port.attr for port in node.outputs.values()} - touched
         for part in parts_of(new.memory, node):
             if not is_changed or (part.is_state and part.attr not in preset):
-                view_of(new.memory, node, part)[...] = view_of(old.memory, before, part)
+                part_view(new.memory, node, part)[...] = part_view(old.memory, before, part)
         for number, channel in enumerate(node.channels if is_changed else ()):
             frames = new.memory.block(node, number), old.memory.block(before, number)
             with block_code(node, faults):

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import Faults
+from ironbird.graphs.basics.errors import Faults
+from ironbird.graphs.contract.block import Block
 from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
-from .codegen import BETWEEN_CHUNKS
-from .layout import Memory
-from .loop import Loop, compiled_loop, plain_loop
-from .memory import RunMemory, time_ratio
-from .missing import Tolerance, tolerances
-from .result import Arrays
-from .structure import Structure
+from .compiler.codegen import BETWEEN_CHUNKS
+from .compiler.layout import Memory, view_of
+from .compiler.loop import Loop, compiled_loop, plain_loop
+from .compiler.memory import RunMemory, sample_times
+from .compiler.missing import Tolerance, tolerances
+from .compiler.structure import Structure
+from .storage.result import Arrays
 
 # Small buffers stay in the processor's cache, and give a long run the memory of a short one.
 _CLOCKED_BYTES = 2 * 2**20
@@ -68,9 +68,9 @@ class Simulation:
         self._fed = [node for node in plan.nodes if node.cls.refill is not Block.refill]
         self.failure: Failure | None = None
         # Views are made once, since a stepper calls `run` for every sample.
-        self._ticks = {period: memory.clock(period)._view("tick") for period in clocks}
+        self._ticks = {period: view_of(memory.clock(period), "tick") for period in clocks}
         self._clocks = [
-            (self._ticks[p], memory.clock(p)._view("stop"), p.numerator, p.denominator, end)
+            (self._ticks[p], view_of(memory.clock(p), "stop"), p.numerator, p.denominator, end)
             for p, end in self.ends.items()
         ]
         self._buffers = [_Buffers(self, number) for number in range(len(structure.recorders))]
@@ -188,7 +188,7 @@ class _Buffers:
 
     def __init__(self, simulation: Simulation, number: int) -> None:
         recorder, frame = simulation.structure.recorders[number], simulation.memory.recorder(number)
-        self._count = frame._view("count")
+        self._count = view_of(frame, "count")
         self._period = recorder.timing if isinstance(recorder.timing, Fraction) else None
         self._clock = simulation._ticks[self._period] if self._period else frame.times
         self._first = 0
@@ -223,13 +223,3 @@ def _roomy_chunk(structure: Structure) -> int:
         room = _CLOCKED_BYTES if isinstance(recorder.timing, Fraction) else _EVENT_BYTES
         used += row_bytes * float(_share(structure, recorder.timing)) / room
     return max(1, int(1 / used))
-
-
-def sample_times(period: Fraction, first: int, count: int) -> NDArray[np.float64]:
-    numerator, denominator = time_ratio(period)
-    times = np.arange(first, first + count, dtype=np.float64)
-    if numerator != 1:
-        times *= numerator
-    if denominator != 1:
-        times /= denominator
-    return times

@@ -13,11 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ironbird.graphs.contract.block import members_of
+from ironbird.graphs.contract.ports import CONTROLS, Data, Random, State
 from ironbird.graphs.plan import Node
-from ironbird.graphs.ports import CONTROLS, Data, Random, State
 
-from .memory import RunMemory
+from .compiler.layout import view_of
+from .compiler.memory import RunMemory
 from .simulation import Simulation
+from .storage.checkpoint_file import Misfit
 
 
 class Part(NamedTuple):
@@ -33,10 +36,6 @@ class Part(NamedTuple):
         return self.name if self.channel < 0 else f"{self.channel} {self.name}"
 
 
-class Misfit(Exception):
-    """Saved state that a block cannot take."""
-
-
 def parts_of(memory: RunMemory, node: Node) -> Iterator[Part]:
     own = [(f"output {name}", port.attr, True) for name, port in node.outputs.items()]
     own += [
@@ -44,7 +43,7 @@ def parts_of(memory: RunMemory, node: Node) -> Iterator[Part]:
     ]
     own += [
         (attr, attr, isinstance(member, State | Random))
-        for attr, member in node.cls._members.items()
+        for attr, member in members_of(node.cls).items()
         if isinstance(member, Data | Random)
     ]
     for channel in range(len(node.channels)):
@@ -58,8 +57,8 @@ def parts_of(memory: RunMemory, node: Node) -> Iterator[Part]:
             yield Part(name, -1, attr, True)
 
 
-def view_of(memory: RunMemory, node: Node, part: Part) -> NDArray[Any]:
-    return memory.block(node, part.channel)._view(part.attr)
+def part_view(memory: RunMemory, node: Node, part: Part) -> NDArray[Any]:
+    return view_of(memory.block(node, part.channel), part.attr)
 
 
 def same_bits(one: NDArray[Any], other: NDArray[Any]) -> bool:
@@ -75,7 +74,7 @@ def capture(simulation: Simulation) -> dict[str, Any]:
     for node in simulation.structure.blocks:
         saved: dict[str, dict[str, NDArray[Any]]] = {"state": {}, "data": {}}
         for part in parts_of(memory, node):
-            view = view_of(memory, node, part)
+            view = part_view(memory, node, part)
             if part.is_state:
                 saved["state"][part.key] = view
             elif not same_bits(view, node.channels[part.channel].fields[part.attr].value):
@@ -91,7 +90,7 @@ def restore(simulation: Simulation, state: Mapping[str, Any]) -> None:
     """
     memory = simulation.memory
     for node in simulation.structure.blocks:
-        views = {part.key: view_of(memory, node, part) for part in parts_of(memory, node)}
+        views = {part.key: part_view(memory, node, part) for part in parts_of(memory, node)}
         for kind, saved in state["blocks"].get(node.path, {}).items():
             for key, value in saved.items():
                 view = views.get(key)

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.errors import ModelError, suggest
-from ironbird.graphs.exact import show_seconds
+from ironbird.graphs.basics.errors import ModelError, suggest
+from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.plan import Plan, Probe
 
+from .compiler.layout import view_of
 from .estimates import EstimateTracker
 from .execute import chunk_sizes
 from .inlets import Inlet
 from .interrupts import Interrupt, deferred_interrupt
-from .result import Interrupted, Result, RunError
 from .simulation import Simulation
+from .storage.result import Interrupted, Result, RunError, histories_of
 from .tracks import MemoryStore, tracks_of
 
 
@@ -38,12 +39,12 @@ class SteppedRun:
         self.now = Fraction(0)
         self.unfed = set(inputs)
         self._is_whole = True  # else a tick was broken off
-        self._latest = {name: self._view(probe) for name, probe in plan.records.items()}
+        self._latest = {name: self._latest_of(probe) for name, probe in plan.records.items()}
 
-    def _view(self, probe: Probe) -> NDArray[Any]:
+    def _latest_of(self, probe: Probe) -> NDArray[Any]:
         tap, node = probe.tap, probe.tap.node
         frame = self.simulation.memory.block(node, -1 if node.shape else 0)
-        flat = frame._view(node.ports[tap.port].attr).reshape(-1)
+        flat = view_of(frame, node.ports[tap.port].attr).reshape(-1)
         return flat[tap.start : tap.start + tap.signal.size].reshape(tap.signal.shape)
 
     def latest(self) -> dict[str, Any]:
@@ -122,7 +123,10 @@ class SteppedRun:
         result = Result(name, seed, float(self.now), status, model, self.tracks, store.read)
         result.notices = list(self.plan.notices)
         for name, tracker in self.trackers.items():
-            result.estimates[name], result._histories[name] = tracker.estimate(), tracker.history()
+            result.estimates[name], histories_of(result)[name] = (
+                tracker.estimate(),
+                tracker.history(),
+            )
         self._raise_any_failure(result)
         if interrupt.is_set():
             raise Interrupted(result)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.plan import Plan, Timing
 
-from .result import Arrays, Track
-from .simulation import sample_times
+from .compiler.memory import sample_times
+from .storage.result import Arrays, Track
 
 _SURELY_FITS_BYTES = 2**28
 

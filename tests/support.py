@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 import ironbird as ib
-from ironbird._cli import main
+from ironbird.cli import main
 
 ROOT = Path(__file__).resolve().parent.parent
 

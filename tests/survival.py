@@ -14,7 +14,7 @@ import pytest
 import ironbird as ib
 from support import ROOT, write_model
 
-FIXTURES = ROOT / "tests" / "runtime" / "format_1"
+FIXTURES = ROOT / "tests" / "runtime" / "storage" / "format_1"
 
 # Three clocks that do not divide each other, channels, events, reset, enable, noise and a file.
 RICH = """

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from ironbird.graphs.registry import BLOCKS
+from ironbird.graphs.contract.registry import BLOCKS
 from support import ROOT, cli
 
 FENCE = re.compile(r"^```(yaml|python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)

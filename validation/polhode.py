@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import ironbird as ib
-from ironbird.analysis.rotor._basis import basis_of
+from ironbird.analysis.rotor.basis import basis_of
 from ironbird.blocks import DissipativeRotor, FreeRotor
 from ironbird.testing import drive
 

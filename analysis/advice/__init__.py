@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ironbird.graphs.description import Description
-from ironbird.graphs.errors import Fault
+from ironbird.graphs.basics.errors import Fault
+from ironbird.graphs.contract.description import Description
 from ironbird.graphs.plan import Plan
 
-from ._aliasing import unfiltered_drops
-from ._instability import unstable_parts
-from ._unused import unused_blocks
+from .aliasing import unfiltered_drops
+from .instability import unstable_parts
+from .unused import unused_blocks
 
 __all__: list[str] = []
 

@@ -1,8 +1,8 @@
 """Ground processing for magnetometers, electric-field probes and attitude solutions."""
 
-from ._calibrated_pass import CalibratedPassStep
-from ._calibration import CalibrateMagnetometerStep, calibrate_magnetometer
-from ._checks import (
+from .calibrated_pass import CalibratedPassStep
+from .calibration import CalibrateMagnetometerStep, calibrate_magnetometer
+from .checks import (
     AttitudeAccuracyStep,
     ErrorSizeStep,
     MomentumCheckStep,
@@ -10,7 +10,7 @@ from ._checks import (
     error_size,
     momentum_check,
 )
-from ._probes import (
+from .probes import (
     RecoverFieldStep,
     RemoveRunningMeanStep,
     motional_covariance,

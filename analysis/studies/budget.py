@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.kernel_code import reachable_names
+from ironbird.graphs.contract.block import context_of, members_of
+from ironbird.graphs.contract.kernel_code import reachable_names
+from ironbird.graphs.contract.ports import Random
 from ironbird.graphs.plan import Node, Plan
-from ironbird.graphs.ports import Random
-from ironbird.runtime.sweep.jobs import Job, Outcome
+from ironbird.runtime.workers.jobs import Job, Outcome
 
 from .datasets import attributes, describe, param_coordinate, parts_of, statuses, texts, units_of
 from .design import Design
@@ -29,8 +30,8 @@ _A, _B = 0, 1
 
 def is_random(node: Node) -> bool:
     return (
-        any(isinstance(member, Random) for member in node.cls._members.values())
-        or any(channel.block._context.generator is not None for channel in node.channels)
+        any(isinstance(member, Random) for member in members_of(node.cls).values())
+        or any(context_of(channel.block).generator is not None for channel in node.channels)
         or "generator" in reachable_names([node.cls.refill], {})
     )
 

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-
-from ..envelopes import save_figure
+from ironbird.analysis.views.plots.panels import save_figure
+from ironbird.graphs.basics.errors import ModelError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -9,22 +9,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ironbird.graphs.binding import bound, read_settings
-from ironbird.graphs.description import Description, Entry
-from ironbird.graphs.errors import Faults, ModelError, Place, display_path, suggest
+from ironbird.graphs.basics.errors import Faults, ModelError, Place, display_path, suggest
+from ironbird.graphs.basics.substitution import Params
+from ironbird.graphs.basics.values import Setting
+from ironbird.graphs.checks.binding import read_settings
+from ironbird.graphs.contract.declaration import bound, plain_settings
+from ironbird.graphs.contract.description import Description, Entry
+from ironbird.graphs.contract.study import check_study
 from ironbird.graphs.plan import Plan
-from ironbird.graphs.substitution import Params
-from ironbird.graphs.values import Setting
 from ironbird.runtime.blas import one_blas_thread
-from ironbird.runtime.identity import _content, model_identity
+from ironbird.runtime.compiler.loop import compiled_loop
+from ironbird.runtime.compiler.structure import Structure
 from ironbird.runtime.interrupts import deferred_interrupt
-from ironbird.runtime.loop import compiled_loop
-from ironbird.runtime.result import Interrupted, RunError
-from ironbird.runtime.structure import Structure
-from ironbird.runtime.sweep.inputs import input_files
-from ironbird.runtime.sweep.jobs import Job, Work
-from ironbird.runtime.sweep.journal import Journal, read_journal
-from ironbird.runtime.sweep.runner import Runner, Venue
+from ironbird.runtime.storage.identity import content_hash, model_identity
+from ironbird.runtime.storage.result import Interrupted, RunError
+from ironbird.runtime.workers.inputs import input_files
+from ironbird.runtime.workers.jobs import Job, Work
+from ironbird.runtime.workers.journal import Journal, read_journal
+from ironbird.runtime.workers.runner import Runner, Venue
 
 from . import storage
 from .budget import Exchanges, Run, is_random, upstream_of_estimates
@@ -62,14 +64,14 @@ def _prepare(request: Request) -> tuple[Design, Work]:
     faults.raise_any()
     entry = _declared(request) if request.name else Entry(kind, {}, Place(kind.type_name))
     subject = f"study '{request.name}'" if request.name else ""
-    given = kind._plain_settings({k: v for k, v in request.settings.items() if v is not None})
+    given = plain_settings(kind, {k: v for k, v in request.settings.items() if v is not None})
     settings = entry.settings | {k: Setting(v, Place(kind.type_name)) for k, v in given.items()}
     params = Params(model.params)
     values = read_settings(kind, settings, params, faults, entry.place, subject)
     faults.raise_any()
     study, seed = bound(kind, values), values["seed"]
     with faults.at(entry.place, subject):
-        study._check(model)
+        check_study(study, model)
     if seed is None and (own := model.timing.get("seed")):
         with faults.at(own.place, f"model '{model.name}'", "seed"):
             seed = read_seed(params.fill(own) or 0)
@@ -144,7 +146,7 @@ def _identity(design: Design, work: Work, jobs: Sequence[Job], files: Iterable[P
         "the seed": design.seed,
         "the number of runs": len(design.seeds),
         "the points or drawn values": [design.seeds, design.draws, design.grid, design.points],
-        "an input file": [_content(path) for path in files],
+        "an input file": [content_hash(path) for path in files],
         "the model, a param or the duration": [model_identity(p) for p in _plans(work, trials)],
         "the random sources": design.blocks,
     }

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.units import parse_unit
-from ironbird.graphs.values import to_quantity
-from ironbird.runtime.sweep.jobs import Job, Outcome
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import parse_unit
+from ironbird.graphs.basics.values import to_quantity
+from ironbird.runtime.workers.jobs import Job, Outcome
 
 from .design import Design
 from .notation import as_typed

@@ -7,10 +7,10 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ironbird.graphs.description import Description
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.params import Integer, Kind, Param, Real, Structure, Time, param
-from ironbird.graphs.study import Study
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.contract.description import Description
+from ironbird.graphs.contract.params import Integer, Kind, Param, Real, Structure, Time, param
+from ironbird.graphs.contract.study import Study
 
 from .notation import MOST_RUNS, Distribution, as_data, read_axis, read_distribution
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.description import Description
-from ironbird.graphs.params import File, Param
-from ironbird.graphs.values import PlacedText
-from ironbird.graphs.writer import _path_keys, to_yaml
-from ironbird.runtime.sweep.jobs import Job
+from ironbird.graphs.basics.values import PlacedText
+from ironbird.graphs.contract.description import Description
+from ironbird.graphs.contract.params import File, Param
+from ironbird.graphs.text.writer import path_keys, to_yaml
+from ironbird.runtime.workers.jobs import Job
 
 from .declared import Budget, _Runs
 from .notation import as_data, as_typed
@@ -87,7 +87,7 @@ def run_seeds(seed: int, count: int) -> list[int]:
 def design_of(
     study: _Runs, model: Description, seed: int, params: Mapping[str, Any], duration: Any
 ) -> Design:
-    paths = _path_keys(model)
+    paths = path_keys(model)
 
     def data(name: str, value: Any) -> Any:
         # A path that the model's file lists is relative to that file, but a job's is not.

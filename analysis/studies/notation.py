@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.params import Integer, Param
-from ironbird.graphs.streams import seed_sequence
-from ironbird.graphs.values import PlacedText, placed, plain, to_quantity
-from ironbird.graphs.yaml_tree import parse_value
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.basics.values import PlacedText, placed, plain, to_quantity
+from ironbird.graphs.contract.params import Integer, Param
+from ironbird.graphs.contract.streams import seed_sequence
+from ironbird.graphs.text.yaml_tree import parse_value
 
 MOST_RUNS = 10**7
 _DISTRIBUTIONS = {

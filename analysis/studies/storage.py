@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ironbird.graphs.errors import ModelError, display_path
-from ironbird.graphs.safe_write import cannot_write, write_bytes
-from ironbird.graphs.text_files import unreadable
+from ironbird.graphs.basics.errors import ModelError, display_path
+from ironbird.graphs.basics.safe_write import cannot_write, write_bytes
+from ironbird.graphs.basics.text_files import unreadable
 
 from .datasets import FORMAT, FORMAT_VERSION
 

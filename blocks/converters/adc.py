@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Frequencies, SmallSignal, Spectra
-from ironbird.graphs.params import Real, Text, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State
-from ironbird.graphs.streams import normal, uniform
-from ironbird.graphs.units import parse_unit
+from ironbird.graphs.basics.units import parse_unit
+from ironbird.graphs.contract.block import Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.params import Real, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State
+from ironbird.graphs.contract.streams import normal, uniform
 
 from .ladder import Ladder
 

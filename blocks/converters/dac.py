@@ -6,12 +6,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Frequencies, SmallSignal, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Text, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal
-from ironbird.graphs.streams import normal
-from ironbird.graphs.units import ONE
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import ONE
+from ironbird.graphs.contract.block import Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.params import Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal
+from ironbird.graphs.contract.streams import normal
 
 from .ladder import Ladder
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Integer, Real, param
-from ironbird.graphs.ports import Data
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Integer, Real, param
+from ironbird.graphs.contract.ports import Data
 
 _BOW_POINTS = 1025
 _PATTERN_CODES = 2**16  # the random part repeats after these, so 24 bits need no huge table

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
-from ironbird.graphs.params import Array, Integer, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Random, State
-from ironbird.graphs.streams import uniform
+from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.params import Array, Integer, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, State
+from ironbird.graphs.contract.streams import uniform
 
 from .ladder import middle_and_span
 

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.params import Array, param
-from ironbird.graphs.ports import Input, Output, State
-
-from ..maths.quaternions import compose, from_rotation_vector, normalised
-from ..maths.rotations import unit_quaternion
+from ironbird.blocks.maths.quaternions import compose, from_rotation_vector, normalised
+from ironbird.blocks.maths.rotations import unit_quaternion
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, param
+from ironbird.graphs.contract.ports import Input, Output, State
 
 
 class AttitudeIntegrator(Block):

@@ -8,14 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Formula, Kind, Param, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal, computes
-from ironbird.graphs.syntax import CONSTANTS, free_names
-from ironbird.graphs.units import Quantity, Unit
-from ironbird.graphs.values import to_quantity
+from ironbird.blocks.common.formulas import (
+    CLOCK_NAMES,
+    InputNames,
+    Printer,
+    define,
+    input_names,
+    parse_all,
+)
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.basics.syntax import CONSTANTS, free_names
+from ironbird.graphs.basics.units import Quantity, Unit
+from ironbird.graphs.basics.values import to_quantity
+from ironbird.graphs.contract.params import Formula, Kind, Param, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, computes
 
-from ..formulas import CLOCK_NAMES, InputNames, Printer, define, input_names, parse_all
 from .solver import Dynamics
 
 
@@ -173,3 +180,9 @@ class ODE(Dynamics):
 
 def _text(unit: Unit | None) -> str | None:
     return str(unit) if unit else None
+
+
+def equations_of(ode: ODE) -> tuple[list[str], list[str], list[ast.expr]]:
+    """The names of its inputs and outputs, and its formulas: the derivatives, then the outputs."""
+    read_out = [tree for _, row in ode._outputs.values() for tree in row]
+    return list(ode._inputs), list(ode._outputs), ode._slopes + read_out

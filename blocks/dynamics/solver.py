@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Integer, Real, Text, param
-from ironbird.graphs.ports import Data, Output, Signal, State, computes
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
+from ironbird.graphs.contract.ports import Data, Output, Signal, State, computes
 
 # Dormand and Prince's 5(4) pair. The last stage is taken at the new state.
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])

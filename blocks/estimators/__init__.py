@@ -1,3 +1,5 @@
+"""Kalman and information filters."""
+
 from .kalman import EKF, KalmanFilter
 from .srif import SRIF
 from .ukf import UKF

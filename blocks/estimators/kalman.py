@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.ports import Data, Member, State
+from ironbird.graphs.contract.ports import Data, Member, State
 
-from ._declaration import WithFormulas
-from ._estimator import Estimator
-from ._factors import bierman_row, copy_matrix, copy_vector, expand, factor, thornton
-from ._matrices import covariance
-from ._unrolling import Argument
+from .declaration import WithFormulas
+from .estimator import Estimator
+from .factors import bierman_row, copy_matrix, copy_vector, expand, factor, thornton
+from .matrices import covariance
+from .unrolling import Argument
 
 
 class KalmanFilter(Estimator):

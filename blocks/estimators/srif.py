@@ -9,18 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.instances import check_state_size
-from ironbird.graphs.params import Array, Flag, Integer, param
-from ironbird.graphs.ports import Data, Event, Input, Output, Port, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.checks.instances import check_state_size
+from ironbird.graphs.contract.params import Array, Flag, Integer, param
+from ironbird.graphs.contract.ports import Data, Event, Input, Output, Port, State
 
-from ._estimator import skip, skip_at
-from ._factors import copy_matrix, copy_vector
-from ._information import (
-    has_full_rank,
-    solve,
-)
-from ._information_filter import InformationFilter
+from .estimator import skip, skip_at
+from .factors import copy_matrix, copy_vector
+from .information import has_full_rank, solve
+from .information_filter import InformationFilter
 
 
 class SRIF(InformationFilter):

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data
 
-from ._declaration import WithFormulas
-from ._factors import add_product
+from .declaration import WithFormulas
+from .factors import add_product
 from .kalman import KalmanFilter
 
 

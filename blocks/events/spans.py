@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.params import Integer, Time, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Integer, Time, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
 
 class JoinSpans(Block):

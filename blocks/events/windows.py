@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.ports import Event, Input, Output, State
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.ports import Event, Input, Output, State
 
 
 class EmitWhen(Block):

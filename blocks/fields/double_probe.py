@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal
-from ironbird.graphs.streams import normal
-
-from ._axes import boom_vectors, per_axis
+from ironbird.blocks.common.axes import boom_vectors, per_axis
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal
+from ironbird.graphs.contract.streams import normal
 
 _BOLTZMANN = 1.380649e-23
 _CHARGE = 1.602176634e-19

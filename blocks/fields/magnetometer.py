@@ -7,14 +7,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal
-from ironbird.graphs.streams import normal
-
-from ..estimators._matrices import matrix
-from ._axes import per_axis
+from ironbird.blocks.common.axes import per_axis
+from ironbird.blocks.estimators.matrices import matrix
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal
+from ironbird.graphs.contract.streams import normal
 
 
 class Magnetometer(Block):

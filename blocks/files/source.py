@@ -2,22 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, File, Integer, Text, UnitName, param
-from ironbird.graphs.ports import Data, Output, Signal
-
-from .options import MARKS, Columns, Options
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, File, Integer, Kind, Param, Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Output, Signal
+from ironbird.recordings.options import MARKS, Choice, Key, Options
 
 if TYPE_CHECKING:
-    from .stream import Stream
+    from ironbird.recordings.stream import Stream
+
+
+class Columns(Kind[Key | Sequence[Key], Choice]):
+    """A column's name or number, or a list of them. A list of one stays a list."""
+
+    description = "column or list of columns"
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> Choice:
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if not isinstance(value, list):
+            return _key(value)
+        if not value:
+            raise ModelError("the list is empty", "Name at least one column.")
+        return tuple(map(_key, value))
+
+
+def _key(value: Any) -> Key:
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return int(value) if float(value).is_integer() else str(value)
+    raise ModelError(f"{brief(value)} is not a column", "Give its name in quotes, or its number.")
 
 
 class FileSource(Block):
@@ -54,7 +77,7 @@ class FileSource(Block):
     end = Data(dtype=int)
 
     def _open(self) -> Stream:
-        from .stream import open_stream  # the readers are slow to import
+        from ironbird.recordings.stream import open_stream  # the readers are slow to import
 
         # Kept, so that every hook sees the same file even while a logger appends to it.
         if "_stream" not in vars(self):

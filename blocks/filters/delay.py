@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.exact import show_seconds
-from ironbird.graphs.instances import check_state_size
-from ironbird.graphs.params import Integer, Real, Time, param
-from ironbird.graphs.ports import Input, Output, Port, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import show_seconds
+from ironbird.graphs.checks.instances import check_state_size
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Integer, Real, Time, param
+from ironbird.graphs.contract.ports import Input, Output, Port, State
 
 
 def whole_periods(time: Fraction, period: Fraction) -> int:

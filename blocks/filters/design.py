@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.basics.errors import ModelError
 
 DESIGNS = ("butterworth", "bessel", "chebyshev1", "chebyshev2", "elliptic")
 _SCIPY_NAMES = dict(zip(DESIGNS, ("butter", "bessel", "cheby1", "cheby2", "ellip"), strict=True))

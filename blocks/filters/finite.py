@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.instances import check_state_size
-from ironbird.graphs.params import Array, Integer, Real, Text, Time, param
-from ironbird.graphs.ports import Data, Input, Output, Port, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.checks.instances import check_state_size
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Array, Integer, Real, Text, Time, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
 from .delay import whole_periods
 from .design import check_band, cycles_per_sample

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Real, Text, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal, State
-from ironbird.graphs.units import Unit, parse_unit
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import Unit, parse_unit
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Real, Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, State
 
 
 def two_sum(a: float, b: float) -> tuple[float, float]:

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.exact import exact
-from ironbird.graphs.params import Integer, Real, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import exact
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Integer, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
 from .design import cycles_per_sample
 

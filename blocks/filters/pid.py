@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Real, Text, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Signal, State
-from ironbird.graphs.units import ONE, Unit, parse_unit
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import ONE, Unit, parse_unit
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Real, Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Signal, State
 
 from .integrator import checked_limits, two_sum
 

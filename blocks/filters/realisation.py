@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.errors import ModelError
+from ironbird.graphs.basics.errors import ModelError
 
 from .design import Roots, cycles_per_sample, sections
 

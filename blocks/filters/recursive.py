@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Integer, Real, Text, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
 from .design import (
     DESIGNS,

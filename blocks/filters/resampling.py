@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.instances import check_state_size
-from ironbird.graphs.params import Array, Integer, Param, Real, Text, param
-from ironbird.graphs.ports import Output, Port
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.checks.instances import check_state_size
+from ironbird.graphs.contract.block import SmallSignal
+from ironbird.graphs.contract.params import Array, Integer, Param, Real, Text, param
+from ironbird.graphs.contract.ports import Output, Port
 
 from .finite import TappedLine
 

@@ -9,21 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.block import SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.exact import show_seconds
-from ironbird.graphs.params import Array, Real, Text, param
-from ironbird.graphs.ports import Data, Input, Output, Port, State
+from ironbird.blocks.noise.shaped import NoiseRoots
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import show_seconds
+from ironbird.graphs.contract.block import SmallSignal
+from ironbird.graphs.contract.params import Array, Real, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
-from ..noise.shaped import NoiseRoots
 from .realisation import Matrices, discretise
-from .systems import (
-    LinearSystemValue,
-    System,
-    checked_matrices,
-    realise_polynomials,
-    realise_roots,
-)
+from .systems import LinearSystemValue, System, checked_matrices, realise_polynomials, realise_roots
 from .transfer import Linear
 
 

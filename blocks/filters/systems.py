@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.params import Array, Kind, Param, Time
-from ironbird.graphs.values import plain
+from ironbird.blocks.noise.shaped import NoiseRoots
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.basics.values import plain
+from ironbird.graphs.contract.params import Array, Kind, Param, Time
 
-from ..noise.shaped import NoiseRoots
 from .design import Roots
 from .realisation import Matrices, Matrix, from_polynomials, from_roots, side_by_side
 

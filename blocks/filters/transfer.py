@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Array, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, State
 
 
 class Linear(Block, abstract=True):

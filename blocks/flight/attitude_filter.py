@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Signal, State
+from ironbird.blocks.common.axes import boom_vectors, per_axis
+from ironbird.blocks.estimators.factors import bierman, copy_matrix, expand, factor, fill
+from ironbird.blocks.maths.quaternions import Vector, compose, conjugate, normalised, to_body
+from ironbird.blocks.maths.rotations import unit_quaternion
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Signal, State
 
-from ..estimators._factors import bierman, copy_matrix, expand, factor, fill
-from ..fields._axes import boom_vectors, per_axis
-from ..maths.quaternions import Vector, compose, conjugate, normalised, to_body
-from ..maths.rotations import unit_quaternion
-from ._earth import three
-from ._linearised import SIZE, error_dynamics, exponential, transform
-from ._motion import advance, attitude_of, count_substeps, cross, inertia_tensor, rate_of
+from .earth import three
+from .linearised import SIZE, error_dynamics, exponential, transform
+from .motion import advance, attitude_of, count_substeps, cross, inertia_tensor, rate_of
 
 _WIDEST_TURN = 0.1  # radians in one substep
 

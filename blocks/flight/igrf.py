@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Flag, Integer, Real, Text, param
-from ironbird.graphs.ports import Data, Input, Output
+from ironbird.blocks.space.orbits import days_from_j2000
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Flag, Integer, Real, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output
 
-from ..space.orbits import days_from_j2000
-from ._earth import DAY, ROTATION_RATE, sidereal_angle
+from .earth import DAY, ROTATION_RATE, sidereal_angle
 
 _DEGREE = 13
 _REFERENCE_RADIUS = 6371.2e3

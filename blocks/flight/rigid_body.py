@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.params import Array, Flag, Param, Real, Structure, Text, Time, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.blocks.maths.quaternions import conjugate, to_body
+from ironbird.blocks.maths.rotations import unit_quaternion
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Flag, Param, Real, Structure, Text, Time, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
-from ..maths.quaternions import conjugate, to_body
-from ..maths.rotations import unit_quaternion
-from ._earth import GM, three
-from ._motion import advance, attitude_of, count_substeps, inertia_tensor, rate_of, times
+from .earth import GM, three
+from .motion import advance, attitude_of, count_substeps, inertia_tensor, rate_of, times
 
 _WIDEST_TURN = 0.05  # radians in one step
 _EVENT_UNITS = {

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError, brief, suggest
-from ironbird.graphs.params import File, Integer, Structure, Text, param
-from ironbird.graphs.ports import Data, Output
-from ironbird.graphs.text_files import read_model_text
+from ironbird.blocks.space.orbits import days_from_j2000
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.basics.text_files import read_model_text
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import File, Integer, Structure, Text, param
+from ironbird.graphs.contract.ports import Data, Output
 
-from ..space.orbits import days_from_j2000
-from ._earth import DAY
+from .earth import DAY
 
 _J2000 = 2451545.0
 _WINDOW = 4096

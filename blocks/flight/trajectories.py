@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Flag, Real, Text, Time, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.blocks.maths.quaternions import about_axis, compose, conjugate, to_body
+from ironbird.blocks.space.orbits import days_from_j2000
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Flag, Real, Text, Time, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
-from ..maths.quaternions import about_axis, compose, conjugate, to_body
-from ..space.orbits import days_from_j2000
-from ._earth import GM, J2, RADIUS, ROTATION_RATE, sidereal_angle, three
+from .earth import GM, J2, RADIUS, ROTATION_RATE, sidereal_angle, three
 
 
 class KeplerOrbit(Block):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.params import Real, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Signal
-from ironbird.graphs.units import ONE
+from ironbird.graphs.basics.units import ONE
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Real, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Signal
 
 
 class Gain(Block):

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.params import Formula, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal
+from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names, parse_all
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Formula, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
 
-from ..formulas import InputNames, Printer, define, input_names, parse_all
-from ._slopes import jacobian
+from .slopes import jacobian
 
 
 class Expression(Block):
@@ -69,3 +69,7 @@ class Expression(Block):
         values = {name: getattr(self, f"u{number}") for number, name in enumerate(self._inputs)}
         period = float(self._context.period or np.nan)
         return {"inputs": list(values), "gain": jacobian(self._trees, values, period)}
+
+
+def formulas_of(block: Expression) -> list[ast.expr]:
+    return block._trees

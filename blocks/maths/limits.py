@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, Input, Output, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, State
 
 
 class _Interval(Block):

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal, show_shape
-from ironbird.graphs.units import ONE, Unit
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import ONE, Unit
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import Array, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, show_shape
 
 Shape = tuple[int, ...]
 

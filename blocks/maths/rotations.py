@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Flag, Text, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Flag, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
 
 from .quaternions import (
     Quaternion,

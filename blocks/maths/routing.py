@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.ports import Input, Output
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.ports import Input, Output
 
 
 class Switch(Block):

@@ -8,14 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs import limits
-from ironbird.graphs.block import Block, SmallSignal
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Flag, Integer, Kind, Names, Param, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Signal, show_shape
-from ironbird.graphs.units import common_unit
-
-from ..formulas import InputNames, define
+from ironbird.blocks.common.formulas import InputNames, define
+from ironbird.graphs.basics import limits
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import common_unit
+from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.params import (
+    Array,
+    Flag,
+    Integer,
+    Kind,
+    Names,
+    Param,
+    UnitName,
+    param,
+)
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, show_shape
 
 
 class PortList(Kind[int | Sequence[str], tuple[str, ...]]):

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Frequencies, Source, Spectra
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, Random, State
-from ironbird.graphs.streams import normal
+from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data, Random, State
+from ironbird.graphs.contract.streams import normal
 
-from . import _densities
+from . import densities
 
 
 class GaussMarkov(Source):
@@ -40,7 +40,7 @@ class GaussMarkov(Source):
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
         gap = -math.expm1(-self.dt / self.tau)
-        return {"drift": _densities.first_order(self.kick**2, gap, frequency, self.dt)}
+        return {"drift": densities.first_order(self.kick**2, gap, frequency, self.dt)}
 
 
 class RandomWalk(Source):
@@ -69,7 +69,7 @@ class RandomWalk(Source):
         self.walk += self.kick * normal(self.rng)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        return {"walk": _densities.first_order(self.kick**2, 0, frequency, self.dt)}
+        return {"walk": densities.first_order(self.kick**2, 0, frequency, self.dt)}
 
 
 class BandLimitedWiener(RandomWalk):
@@ -97,6 +97,6 @@ class BandLimitedWiener(RandomWalk):
         self.level += self.pull * (self.walk - self.level)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        w = _densities.z_less_one(frequency, self.dt)
-        walk = _densities.first_order(self.kick**2, 0, frequency, self.dt)
+        w = densities.z_less_one(frequency, self.dt)
+        walk = densities.first_order(self.kick**2, 0, frequency, self.dt)
         return {"walk": walk * abs(self.pull / (w + self.pull)) ** 2}

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ironbird.graphs.block import Block, Frequencies, SmallSignal, Source, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Flag, Integer, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Port, Random, State
-from ironbird.graphs.streams import Stream, uniform
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Source, Spectra
+from ironbird.graphs.contract.params import Flag, Integer, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Port, Random, State
+from ironbird.graphs.contract.streams import Stream, uniform
 
-from . import _densities
+from . import densities
 from .white import ordered_levels
 
 _MOST_JUMPS = 500  # in one period, on average; exp(-mean) must stay a normal float
@@ -78,7 +78,7 @@ class TelegraphNoise(Source):
         gap = sum(self.leaving)
         variance = (self.levels[1] - self.levels[0]) ** 2 * math.prod(self.leaving) / gap**2
         kicks = variance * gap * (2 - gap)
-        return {"switching": _densities.first_order(kicks, gap, frequency, self.dt)}
+        return {"switching": densities.first_order(kicks, gap, frequency, self.dt)}
 
 
 class RandomJumps(Source):
@@ -108,7 +108,7 @@ class RandomJumps(Source):
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
         kicks = self.quantum**2 * jump_variance(self.rate * self.dt, self.max_quanta)
-        return {"jumps": _densities.first_order(kicks, 0, frequency, self.dt)}
+        return {"jumps": densities.first_order(kicks, 0, frequency, self.dt)}
 
 
 class Dropouts(Block):

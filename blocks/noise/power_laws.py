@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from ironbird.graphs.block import Frequencies, Source, Spectra
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, Random, State
-from ironbird.graphs.streams import normal
+from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data, Random, State
+from ironbird.graphs.contract.streams import normal
 
-from . import _densities
-from ._power_filter import advance, power_law
+from . import densities
+from .power_filter import advance, power_law
 from .white import sigma_of_density
 
 
@@ -54,7 +54,7 @@ class PowerLawNoise(_PowerLaw):
         self.out = advance(self.modes, self.gaps, self.weights, self.direct, normal(self.rng))
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        return {"law": _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)}
+        return {"law": densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)}
 
 
 class FlickerNoise(_PowerLaw):
@@ -81,5 +81,5 @@ class FlickerNoise(_PowerLaw):
         self.out = slow + self.floor * normal(self.rng)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        slow = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        slow = densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
         return {"flicker": slow + self.asd**2}

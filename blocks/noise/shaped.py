@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ironbird.graphs.block import Frequencies, Source, Spectra
-from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Kind, Param, Real, param
-from ironbird.graphs.ports import Data, Random, State
-from ironbird.graphs.streams import normal
-from ironbird.graphs.units import parse_unit
-from ironbird.graphs.values import plain
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.basics.units import parse_unit
+from ironbird.graphs.basics.values import plain
+from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.params import Kind, Param, Real, param
+from ironbird.graphs.contract.ports import Data, Random, State
+from ironbird.graphs.contract.streams import normal
 
-from . import _densities
-from ._covariance import Floats, root_of
-from ._van_loan import discretise, stationary
+from . import densities
+from .covariance import Floats, root_of
+from .van_loan import discretise, stationary
 
 _MOST_POLES = 64
 _COMPLEX = re.compile(r"\(?([-+\d.eE ]*\d\.?)\s*[ij]\)?(?:\s+(.+))?")
@@ -136,9 +136,9 @@ class ShapedNoise(Source):
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
         n = len(self.x)
         change, kicks, row = self.rows[:, :n], self.rows[:, n:-1], self.rows[:, -1]
-        w = _densities.z_less_one(frequency, self.dt)
+        w = densities.z_less_one(frequency, self.dt)
         paths = row @ np.linalg.solve(w[:, None, None] * np.eye(n) - change, kicks[None])
-        return {"shaped": _densities.white((np.abs(paths) ** 2).sum(axis=1), self.dt)}
+        return {"shaped": densities.white((np.abs(paths) ** 2).sum(axis=1), self.dt)}
 
 
 @functools.lru_cache(maxsize=256)

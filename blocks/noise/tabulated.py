@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.graphs.block import Frequencies, Source, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, param
-from ironbird.graphs.ports import Data, Random, State
-from ironbird.graphs.streams import normal
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.params import Array, param
+from ironbird.graphs.contract.ports import Data, Random, State
+from ironbird.graphs.contract.streams import normal
 
-from ._covariance import Floats
-from ._octaves import INTERPOLATOR, design
+from .covariance import Floats
+from .octaves import INTERPOLATOR, design
 
 _LOWEST = 1e-15  # of the sample rate; the stages are counted in one integer
 

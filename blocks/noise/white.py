@@ -7,14 +7,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block, Frequencies, Source, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Real, UnitName, param
-from ironbird.graphs.ports import Data, Output, Random, Signal
-from ironbird.graphs.streams import normal, uniform
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block, Frequencies, Source, Spectra
+from ironbird.graphs.contract.params import Array, Real, UnitName, param
+from ironbird.graphs.contract.ports import Data, Output, Random, Signal
+from ironbird.graphs.contract.streams import normal, uniform
 
-from . import _densities
-from ._covariance import correlation_of, root_of
+from . import densities
+from .covariance import correlation_of, root_of
 
 _ROUNDING = 1e-9  # of a correlation coefficient
 
@@ -68,7 +68,7 @@ class WhiteNoise(Source):
         self.out = self.scale * normal(self.rng)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        return {"white": _densities.white(self.scale**2, self.dt)}
+        return {"white": densities.white(self.scale**2, self.dt)}
 
 
 class UniformNoise(Source):
@@ -103,7 +103,7 @@ class UniformNoise(Source):
         self.out = self.base + self.span * uniform(self.rng)
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        return {"white": _densities.white(self.span**2 / 12, self.dt)}
+        return {"white": densities.white(self.span**2 / 12, self.dt)}
 
 
 class CorrelatedNoise(Block):
@@ -162,7 +162,7 @@ class CorrelatedNoise(Block):
             self.out[i] = total
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        return {"white": _densities.white(self.root @ self.root.T, self.dt)[None]}
+        return {"white": densities.white(self.root @ self.root.T, self.dt)[None]}
 
 
 class RandomConstant(Source):

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.ports import Data, Output
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.ports import Data, Output
 
-from ._decay import decay, polhode_rate, spin_excess
-from ._elliptic import LADDER, amplitude, carlson_j, quarter_period
-from ._rotor import LossyRotor, Rotor, Start
+from .decay import decay, polhode_rate, spin_excess
+from .elliptic import LADDER, amplitude, carlson_j, quarter_period
+from .rotor import LossyRotor, Rotor, Start
 
 _SLOW_DECAY = 0.01  # kappa / nu, up to which the average holds to about as much
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.ports import Data, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.ports import Data, State
 
-from ._elliptic import quarter_period
-from ._rotor import LossyRotor
+from .elliptic import quarter_period
+from .rotor import LossyRotor
 
 _STEP = 0.01  # rad of polhode motion; the phase error is then below 1e-10 of the phase
 _MOST_STEPS = 10**9

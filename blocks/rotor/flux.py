@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Integer, Real, Text, param
-from ironbird.graphs.ports import Data, Input, Output, Signal
-from ironbird.graphs.streams import seed_sequence
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Signal
+from ironbird.graphs.contract.streams import seed_sequence
 
-from ._spherical import (
+from .spherical import (
     Floats,
     complex_map,
     degree_of_map,

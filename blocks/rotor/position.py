@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, param
-from ironbird.graphs.ports import Data, Input, Output
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Array, param
+from ironbird.graphs.contract.ports import Data, Input, Output
 
 _Y30, _Y31 = math.sqrt(7 / (16 * math.pi)), math.sqrt(21 / (16 * math.pi))
 _Y32, _Y33 = math.sqrt(105 / (8 * math.pi)), math.sqrt(35 / (16 * math.pi))

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Integer, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State, show_shape
-from ironbird.graphs.streams import normal
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Integer, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State, show_shape
+from ironbird.graphs.contract.streams import normal
 
 _LANES = 64  # samples made side by side, so that the processor can vectorise them
 _MEMORY = 0.05  # the least weight of a snapshot in the tracked frequency

@@ -9,16 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Array, Flag, Param, Real, UnitName, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State, show_shape
-from ironbird.graphs.streams import normal
-from ironbird.graphs.units import Quantity, Unit, parse_unit
-
-from ..noise import _densities
-from ..noise._covariance import Floats
-from ..noise._power_filter import advance, power_law
+from ironbird.blocks.noise import densities
+from ironbird.blocks.noise.covariance import Floats
+from ironbird.blocks.noise.power_filter import advance, power_law
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import Quantity, Unit, parse_unit
+from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.params import Array, Flag, Param, Real, UnitName, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State, show_shape
+from ironbird.graphs.contract.streams import normal
 
 _GRAM = re.compile(r"(|milli|micro|nano)gram")
 
@@ -211,11 +210,11 @@ class IMU(Block):
         return {"outputs": ["out", "true_bias"], "gain": gains}
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        flicker = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
-        walk, both = _densities.first_order(1, 0, frequency, self.dt), {"out": 1, "true_bias": 1}
+        flicker = densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        walk, both = densities.first_order(1, 0, frequency, self.dt), {"out": 1, "true_bias": 1}
         return {
-            "white": _densities.white(self.white**2, self.dt)[None],
+            "white": densities.white(self.white**2, self.dt)[None],
             "bias_instability": (np.outer(flicker, self.flicker**2), both),
             "rate_random_walk": (np.outer(walk, self.kick**2), both),
-            "quantisation": _densities.white(self.quantum**2 / 12, self.dt)[None],
+            "quantisation": densities.white(self.quantum**2 / 12, self.dt)[None],
         }

@@ -7,17 +7,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ironbird.graphs.block import Block, Frequencies, SmallSignal, Spectra
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.params import Integer, Real, param
-from ironbird.graphs.ports import Data, Input, Output, Random, Signal, State
-from ironbird.graphs.streams import normal
-from ironbird.graphs.units import ONE, Unit, parse_unit
-
-from ..noise import _densities
-from ..noise._power_filter import advance, power_law
-from ..noise.jumps import chance_of_no_jump, jump_variance, jumped_quanta
-from ..noise.white import sigma_of_density
+from ironbird.blocks.noise import densities
+from ironbird.blocks.noise.jumps import chance_of_no_jump, jump_variance, jumped_quanta
+from ironbird.blocks.noise.power_filter import advance, power_law
+from ironbird.blocks.noise.white import sigma_of_density
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import ONE, Unit, parse_unit
+from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.params import Integer, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State
+from ironbird.graphs.contract.streams import normal
 
 
 def _without_flux(unit: Unit, power: int) -> Unit | None:
@@ -230,11 +229,11 @@ class Squid(Block):
         }
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
-        slow = _densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
+        slow = densities.ladder(self.gaps, self.weights, self.direct, frequency, self.dt)
         kicks = jump_variance(self.jump_rate * self.dt, self.max_quanta)
         in_quanta = {
-            "white": _densities.white(self.floor**2, self.dt),
+            "white": densities.white(self.floor**2, self.dt),
             "flicker": slow,
-            "jumps": _densities.first_order(kicks, 0, frequency, self.dt),
+            "jumps": densities.first_order(kicks, 0, frequency, self.dt),
         }
         return {name: self.to_output**2 * density for name, density in in_quanta.items()}

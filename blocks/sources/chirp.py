@@ -7,11 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ironbird.graphs.block import Source
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.exact import exact, show_seconds
-from ironbird.graphs.params import Flag, Real, Text, Time, param
-from ironbird.graphs.ports import Data, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import exact, show_seconds
+from ironbird.graphs.contract.block import Source
+from ironbird.graphs.contract.params import Flag, Real, Text, Time, param
+from ironbird.graphs.contract.ports import Data, State
 
 from .edges import NEVER
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Source
-from ironbird.graphs.errors import ModelError
-from ironbird.graphs.exact import show_seconds
-from ironbird.graphs.params import Real, Time, param
-from ironbird.graphs.ports import Data, State
+from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import show_seconds
+from ironbird.graphs.contract.block import Source
+from ironbird.graphs.contract.params import Real, Time, param
+from ironbird.graphs.contract.ports import Data, State
 
 NEVER = 2**62  # samples
 

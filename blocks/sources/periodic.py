@@ -8,12 +8,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from ironbird.graphs.block import Source
-from ironbird.graphs.exact import exact
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, State
-
-from ..trigonometry import sine_of_cycles
+from ironbird.blocks.common.trigonometry import sine_of_cycles
+from ironbird.graphs.basics.exact import exact
+from ironbird.graphs.contract.block import Source
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data, State
 
 _BATCH = 64  # samples of a sine that are made at once, with vector instructions
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.params import Text, param
-from ironbird.graphs.ports import Data, Output
+from ironbird.blocks.common.trigonometry import sine_and_cosine
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Text, param
+from ironbird.graphs.contract.ports import Data, Output
 
-from ..trigonometry import sine_and_cosine
 from .orbits import days_from_j2000
 
 _DAY = 86400.0

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.errors import ModelError, brief
-from ironbird.graphs.params import Real, param
-from ironbird.graphs.ports import Data, Output
-
-from ..trigonometry import sine_and_cosine
+from ironbird.blocks.common.trigonometry import sine_and_cosine
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Real, param
+from ironbird.graphs.contract.ports import Data, Output
 
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 _DAY = 86400.0

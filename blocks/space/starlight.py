@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from ironbird.graphs.block import Block
-from ironbird.graphs.params import Flag, Real, param
-from ironbird.graphs.ports import Data, Input, Output
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.params import Flag, Real, param
+from ironbird.graphs.contract.ports import Data, Input, Output
 
 _ARCSEC_PER_RADIAN = 648_000 / math.pi
 _SPEED_OF_LIGHT = 299_792_458.0

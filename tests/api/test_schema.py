@@ -5,11 +5,11 @@ import re
 import pytest
 from jsonschema import Draft7Validator
 
-from ironbird.graphs.errors import Faults, Place
-from ironbird.graphs.library import bundled
-from ironbird.graphs.reader import _KEYS
-from ironbird.graphs.registry import BLOCKS, STEPS, STUDIES
-from ironbird.graphs.yaml_tree import parse_value, parse_yaml
+from ironbird.graphs.basics.errors import Faults, Place
+from ironbird.graphs.contract.registry import BLOCKS, STEPS, STUDIES
+from ironbird.graphs.text.library import bundled
+from ironbird.graphs.text.reader import _KEYS
+from ironbird.graphs.text.yaml_tree import parse_value, parse_yaml
 from support import ROOT, cli, write_model
 
 

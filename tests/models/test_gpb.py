@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, signal
 
 import ironbird as ib
-from ironbird.graphs.check import check
+from ironbird.graphs.checks.check import check
 from support import cli
 
 pytestmark = pytest.mark.xdist_group("gpb")

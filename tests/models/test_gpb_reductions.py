@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import ironbird as ib
-from ironbird.graphs.check import check
+from ironbird.graphs.checks.check import check
 
 RATES = ("geodetic", "frame_dragging")
 EPHEMERIS = ("sky.horizon", "sky.star_aberration", "sky.earth_position")

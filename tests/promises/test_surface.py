@@ -17,9 +17,9 @@ import pytest
 import typer
 
 import ironbird as ib
-from ironbird._cli import app
-from ironbird.graphs.library import bundled
-from ironbird.graphs.ports import Port
+from ironbird.cli import app
+from ironbird.graphs.contract.ports import Port
+from ironbird.graphs.text.library import bundled
 
 RELEASES = sorted(Path(__file__).with_name("surface").glob("*.txt"))
 NEEDS = " needs "

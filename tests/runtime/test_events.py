@@ -7,7 +7,7 @@ import pytest
 
 import ironbird as ib
 from ironbird.blocks import Add, ClockTime, Delay, EmitWhen, Expression, Gain, Sequence, Subtract
-from ironbird.graphs.check import check
+from ironbird.graphs.checks.check import check
 from ironbird.testing import drive
 from support import fault_of
 

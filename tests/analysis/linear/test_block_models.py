@@ -11,10 +11,10 @@ from scipy import signal
 import ironbird as ib
 from ironbird import blocks as b
 from ironbird.analysis import transfer
-from ironbird.blocks.maths._slopes import jacobian
-from ironbird.graphs.registry import BLOCKS
-from ironbird.graphs.syntax import FUNCTIONS, parse_expression
-from ironbird.graphs.yaml_tree import parse_value
+from ironbird.blocks.maths.slopes import jacobian
+from ironbird.graphs.basics.syntax import FUNCTIONS, parse_expression
+from ironbird.graphs.contract.registry import BLOCKS
+from ironbird.graphs.text.yaml_tree import parse_value
 from ironbird.testing import drive
 from support import fault_of
 

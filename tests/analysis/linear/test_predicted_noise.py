@@ -7,7 +7,7 @@ import pytest
 import ironbird as ib
 from ironbird import blocks as b
 from ironbird.analysis import plot_noise, predict_noise
-from ironbird.graphs.registry import BLOCKS
+from ironbird.graphs.contract.registry import BLOCKS
 from ironbird.testing import assert_spectrum
 from support import ROOT, cli, fault_of, write_model
 

@@ -6,7 +6,7 @@ import pytest
 import ironbird as ib
 from ironbird.analysis.rotor import fit_polhode, fit_unbalance
 from ironbird.blocks.rotor import AveragedRotor, FreeRotor, RotorPosition
-from ironbird.blocks.rotor._rotor import PRESETS
+from ironbird.blocks.rotor.rotor import PRESETS
 from ironbird.testing import drive
 from support import fault_of, write_model
 

@@ -9,7 +9,7 @@ from scipy import stats
 import ironbird as ib
 from ironbird.analysis.studies.design import run_seeds
 from ironbird.analysis.studies.notation import as_typed, read_axis, read_distribution
-from ironbird.graphs.yaml_tree import parse_value
+from ironbird.graphs.text.yaml_tree import parse_value
 from support import fault_of
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ironbird.blocks import SRIF, KalmanFilter
-from ironbird.blocks.estimators import _estimator, _information, _unrolling
+from ironbird.blocks.estimators import information, unrolling
 from ironbird.testing import drive
 
 PORTS = ("x", "P", "innovation", "nis", "loglik", "backward")
@@ -19,7 +19,10 @@ def random_model(n, m):
 
 def assert_same_as_loops(monkeypatch, block, z, **ports):
     fast = drive(block, z, compiled=False, **ports)
-    monkeypatch.setattr(_estimator, "unrolled", lambda kernel, *_, memo: _unrolling.looped(kernel))
+    monkeypatch.setattr(
+        "ironbird.blocks.estimators.estimator.unrolled",
+        lambda kernel, *_, memo: unrolling.looped(kernel),
+    )
     plain = drive(block, z, compiled=False, **ports)
     for port in PORTS:
         assert_array_equal(getattr(fast, port), getattr(plain, port), port)
@@ -55,8 +58,8 @@ def test_fold_is_the_givens_rotations(scale):
     normal = np.random.default_rng(0).normal
     info, row = (np.triu(normal(size=(4, 5)), 1) + np.eye(4, 5)) * scale, normal(size=5)
     expected = info.copy()
-    residual, log_variance = _information.weigh_in(expected, row, 0.3, np.zeros(5))
-    innovation, variance = _information.fold(info, row, 0.3, np.zeros((5, 5)))
+    residual, log_variance = information.weigh_in(expected, row, 0.3, np.zeros(5))
+    innovation, variance = information.fold(info, row, 0.3, np.zeros((5, 5)))
     assert_allclose(info, expected, rtol=1e-12)
     assert_allclose([innovation / variance**0.5, np.log(variance)], [residual, log_variance])
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ironbird as ib
-from ironbird.analysis.smoothing import smooth
+from ironbird.analysis.signals.smoothing import smooth
 from ironbird.blocks import EKF, SRIF, UKF, Expression, Gain, KalmanFilter, Sequence
 from ironbird.testing import assert_conforms, drive
 from support import fault_of

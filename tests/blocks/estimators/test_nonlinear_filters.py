@@ -5,12 +5,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ironbird as ib
-from ironbird.analysis.smoothing import smooth
+from ironbird.analysis.signals.smoothing import smooth
 from ironbird.blocks import EKF, SRIF, UKF, Expression
-from ironbird.blocks.estimators._formulas import Formulas, SampleWriter
-from ironbird.graphs.syntax import FUNCTIONS
+from ironbird.blocks.estimators.formulas import Formulas, SampleWriter
+from ironbird.graphs.basics.syntax import FUNCTIONS
 from ironbird.testing import assert_conforms, drive
-from ironbird.testing._jacobian import assert_jacobian
+from ironbird.testing.jacobian import assert_jacobian
 from support import fault_of
 
 PENDULUM = {

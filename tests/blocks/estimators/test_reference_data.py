@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ironbird as ib
-from ironbird.analysis import smoothing
+from ironbird.analysis.signals import smoothing
 from ironbird.blocks import SRIF, Expression, FileSource, KalmanFilter
 from support import ROOT, shared_data
 

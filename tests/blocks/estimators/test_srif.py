@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import least_squares
 
 import ironbird as ib
-from ironbird.analysis.smoothing import smooth
+from ironbird.analysis.signals.smoothing import smooth
 from ironbird.blocks import SRIF, KalmanFilter, Sequence, WhiteNoise
 from ironbird.testing import assert_conforms, drive
 from support import fault_of

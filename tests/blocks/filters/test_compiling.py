@@ -1,7 +1,7 @@
 import pytest
 
 from ironbird import blocks
-from ironbird.runtime import loop
+from ironbird.runtime.compiler import loop
 from ironbird.testing import drive
 
 VARIANTS = [

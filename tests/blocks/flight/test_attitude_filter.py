@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import ironbird as ib
 from ironbird.blocks import AttitudeFilter, Constant
-from ironbird.blocks.flight._linearised import error_dynamics
+from ironbird.blocks.flight.linearised import error_dynamics
 from ironbird.testing import assert_jacobian, drive
 from support import ROOT, fault_of
 

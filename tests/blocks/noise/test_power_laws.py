@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ironbird import blocks as b
-from ironbird.blocks.noise._power_filter import design, power_law
+from ironbird.blocks.noise.power_filter import design, power_law
 from ironbird.testing import assert_spectrum, drive
 from support import fault_of
 

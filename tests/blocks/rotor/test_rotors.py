@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 from scipy.spatial.transform import Rotation
 
-from ironbird.blocks.rotor import AveragedRotor, DissipativeRotor, FreeRotor, _decay, _elliptic
-from ironbird.blocks.rotor._rotor import PRESETS, ellipticity_of, q_and_nu
+from ironbird.blocks.rotor import AveragedRotor, DissipativeRotor, FreeRotor, decay, elliptic
+from ironbird.blocks.rotor.rotor import PRESETS, ellipticity_of, q_and_nu
 from ironbird.testing import drive
 from support import fault_of
 
@@ -53,7 +53,7 @@ def test_the_reference_constants():
 )  # fmt: skip
 def test_the_reference_rotor_on_each_side(x, m, period, axis, angles):
     _, share, depth = orbit_of(x, q_and_nu(0.3, 2e-6, 80)[0])
-    assert 1 - _decay.orbit_at(depth, share).m1 == near(m, 10)
+    assert 1 - decay.orbit_at(depth, share).m1 == near(m, 10)
     lossless = DissipativeRotor(**CASE, initial_energy=x, dissipation_time=math.inf)
     for rotor, places in ((FreeRotor(**CASE, initial_energy=x), 10), (lossless, 9)):
         out = run(rotor, 1000)
@@ -66,13 +66,13 @@ def test_the_reference_rotor_on_each_side(x, m, period, axis, angles):
 def test_the_reference_decay():
     for x, g in ((0.4, 0.1774801693), (0.9, 0.0536885792)):
         _, share, depth = orbit_of(x, 0.3)
-        orbit = _decay.orbit_at(depth, share)
-        assert share * orbit.inner * orbit.outer / 2 / _decay.age_per_depth(depth, share) == near(
+        orbit = decay.orbit_at(depth, share)
+        assert share * orbit.inner * orbit.outer / 2 / decay.age_per_depth(depth, share) == near(
             g, 10
         )
-    assert _decay.spin_excess(orbit_of(0.4, 0.3)[2], 0.7, 3) == near(0.8304450507, 10)
+    assert decay.spin_excess(orbit_of(0.4, 0.3)[2], 0.7, 3) == near(0.8304450507, 10)
     ages = [
-        _decay.decay(0.3, o[0]).age_at(o[2]) for o in (orbit_of(x, 0.3) for x in (0.9, 0.4, 0.01))
+        decay.decay(0.3, o[0]).age_at(o[2]) for o in (orbit_of(x, 0.3) for x in (0.9, 0.4, 0.01))
     ]
     assert (-ages[0], ages[1], ages[2] - ages[1]) == near((1.35419874, 1.09783438, 2.54324839), 8)
 
@@ -110,7 +110,7 @@ def test_the_flight_gyroscopes(gyro, side, ellipticity, nu, kappa, energy, perio
     assert out.energy[0] == near(energy, 8)
     assert out.polhode_period[[3, 10]] / HOUR == near(periods, 6)
     if side == 1:
-        age = _decay.decay(q, 1).age_at(orbit_of(energy, q)[2])
+        age = decay.decay(q, 1).age_at(orbit_of(energy, q)[2])
         assert -age / kappa / DAY == near({1: 18.16, 2: 43.69}[gyro], 2)
 
 
@@ -173,13 +173,13 @@ def test_the_spin_phase_keeps_its_digits_for_a_year():
 @given(st.floats(-12, 0), st.floats(-1.57, 1.57), st.floats(0, 50))
 def test_the_elliptic_functions_equal_scipys(exponent, phase, c):
     m1 = 10**exponent
-    quarter, angle = _elliptic.quarter_period(m1), _elliptic.amplitude(phase, m1, np.zeros(16))
+    quarter, angle = elliptic.quarter_period(m1), elliptic.amplitude(phase, m1, np.zeros(16))
     assert quarter == pytest.approx(special.ellipkm1(m1), rel=1e-14)
     sn, cn = math.sin(angle), math.cos(angle)
     w = sn * special.elliprf(cn**2, cn**2 + m1 * sn**2, 1)
     assert w == pytest.approx(2 * quarter * phase / math.pi, abs=1e-7)
     arguments = cn**2, min(cn**2 + m1 * sn**2, 1), 1, 1 + c * sn**2
-    assert _elliptic.carlson_j(*arguments) == pytest.approx(special.elliprj(*arguments), rel=1e-13)
+    assert elliptic.carlson_j(*arguments) == pytest.approx(special.elliprj(*arguments), rel=1e-13)
 
 
 @pytest.mark.parametrize("rotor", [FreeRotor, AveragedRotor, DissipativeRotor])

@@ -8,8 +8,13 @@ from scipy import special
 from scipy.spatial.transform import Rotation
 
 import ironbird as ib
-from ironbird.blocks.rotor import HarmonicFit, HarmonicSnapshot, RotorPosition, TrappedFlux
-from ironbird.blocks.rotor import _spherical as spherical
+from ironbird.blocks.rotor import (
+    HarmonicFit,
+    HarmonicSnapshot,
+    RotorPosition,
+    TrappedFlux,
+    spherical,
+)
 from ironbird.testing import drive
 from support import fault_of
 

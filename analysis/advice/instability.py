@@ -1,0 +1,85 @@
+"""Filters and linear loops whose signals grow without bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ironbird.analysis.linear.network import Network
+from ironbird.analysis.linear.poles import eigenvalues, order_of, recursions, state_space
+from ironbird.graphs.basics.errors import Fault, Faults, ModelError
+from ironbird.graphs.checks.rates import stages
+from ironbird.graphs.contract.block import Block, members_of
+from ironbird.graphs.contract.ports import State
+from ironbird.graphs.plan import Node, Plan
+
+_MOST_STATES = 400  # a check must stay quick
+_PLAIN_GROWTH = 1e-6  # per sample; anything slower counts only if the run is long enough to show it
+
+
+def is_loop(stage: list[Node]) -> bool:
+    return len(stage) > 1 or any(tap.node is stage[0] for tap in stage[0].data_taps())
+
+
+def has_memory(node: Node) -> bool:
+    return any(isinstance(member, State) for member in members_of(node.cls).values())
+
+
+def unstable_parts(plan: Plan) -> Iterator[Fault]:
+    """An unstable plant that a loop holds steady is no mistake, so loops are judged whole."""
+    for stage in stages(plan.nodes):
+        if not all(node.channels for node in stage):
+            continue
+        if not is_loop(stage):
+            node = stage[0]
+            if node.cls.small_signal_model is Block.small_signal_model or not has_memory(node):
+                continue
+            stage = [replace(node, channels=node.channels[: len(node.drafts)])]
+        try:
+            yield from _in_stage(plan, Network(stage))
+        except ModelError:  # too large to judge
+            continue
+
+
+def _in_stage(plan: Plan, network: Network) -> Iterator[Fault]:
+    for piece in recursions(network.graph):
+        # A block that is not linear, another rate or a reset may hold what would grow.
+        nodes = [network.nodes[p] for p in sorted({vertex.path for vertex in piece})]
+        if order_of(piece) > _MOST_STATES or any("reset" in node.taps for node in nodes):
+            continue
+        try:
+            period = network.single_period(piece, Faults())
+            poles = eigenvalues(state_space(piece).A)
+        except ModelError:
+            continue
+        samples = plan.samples(period) if plan.duration else 1
+        grows = (poles.growth > poles.errors) & (poles.growth > min(_PLAIN_GROWTH, 1 / samples))
+        if grows.any():
+            worst = int(np.argmax(np.where(grows, poles.growth, 0)))
+            yield _fault(nodes, piece, 1 + poles.offsets[worst], poles.growth[worst], period)
+
+
+def _fault(nodes: list[Node], piece: Any, pole: complex, growth: float, period: Fraction) -> Fault:
+    frequency = abs(np.angle(pole)) / math.tau / period
+    doubling = period * math.log(2) / math.log1p(growth)
+    what = f"an oscillation at {frequency:.3g} Hz" if frequency else "a drift"
+    effect = f"{what} doubles every {doubling:.3g} s"
+    outputs = [vertex for vertex in piece if vertex.role == "out"]
+    if len(nodes) == 1 and not any(piece.out_degree(vertex) for vertex in outputs):
+        hint = "Check the signs and the order of its coefficients; `ironbird blocks "
+        hint += f"{nodes[0].cls.type_name}` gives the equation."
+        return Fault(f"is unstable: {effect}", hint, nodes[0].place, nodes[0].subject)
+    first = min(nodes, key=lambda node: (node.path.count("."), node.place.line or 0))
+    end = min(vertex for vertex in outputs if vertex.path == first.path)
+    signal = first.output_signal(end.port)
+    index = [int(i) for i in np.unravel_index(end.element, signal.shape)] if signal.shape else ""
+    names = ", ".join(f"'{node.path}'" for node in nodes[:8]) + ", ..." * (len(nodes) > 8)
+    hint = "Check the sign and the gain of the feedback: `ironbird margins` with "
+    hint += f'--at "{first.path}.{end.port}{index}" shows the margins.'
+    cause = f"the loop through {names} is unstable for small signals: {effect}"
+    return Fault(cause, hint, first.place, first.subject)

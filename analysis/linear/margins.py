@@ -1,0 +1,100 @@
+"""The stability margins of a loop gain, from its exact response."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .filters import Complexes, Floats
+
+_HALVINGS = 48
+Response = Callable[[Floats], Complexes]
+
+
+@dataclass(frozen=True)
+class Margins:
+    """How far the loop 1 + L is from oscillating. Frequencies are in Hz.
+
+    `gain_margin` is the factor on L that puts it on -1, and is below 1 where less gain does so.
+    `phase_margin` is in degrees. Of several crossings, each is the nearest to instability; with
+    none, the margin is inf and its frequency NaN. `gain_range` holds the nearest such factors
+    below and above 1, or 0 and inf. `modulus_margin` is the least |1 + L|.
+    `stability` is that of the closed loop: stable, marginal, unstable or unknown.
+    """
+
+    gain_margin: float
+    phase_crossover: float
+    phase_margin: float
+    gain_crossover: float
+    modulus_margin: float
+    modulus_frequency: float
+    gain_range: tuple[float, float]
+    stability: str
+
+    @property
+    def gain_margin_db(self) -> float:
+        return 20 * math.log10(self.gain_margin)
+
+
+def margins_of(response: Response, cycles: Floats, dt: float, stability: str) -> Margins:
+    """`cycles` runs from far below every corner to Nyquist, and resolves every crossing."""
+    values = response(cycles)
+    is_finite = np.isfinite(values)
+    cycles, values = cycles[is_finite], values[is_finite]
+
+    clear = np.abs(np.abs(values) - 1) > 1e-13
+    unity = _crossings(lambda x: np.abs(response(x)) > 1, cycles[clear], np.abs(values[clear]) > 1)
+    phases = np.degrees(np.angle(response(unity))) % 360 - 180
+
+    clear = np.abs(values.imag) > 1e-13 * np.abs(values)
+    real = _crossings(lambda x: response(x).imag > 0, cycles[clear], values[clear].imag > 0)
+    real = np.append(real, 0.5)
+    there = response(real)
+    if abs(values[1] - values[0]) < 1e-6 * abs(values[0]):  # the gain at 0 Hz is finite
+        real, there = np.append(real, 0), np.append(there, values[0])
+    # The sign also changes at a pole or a zero on the unit circle, which is no crossing.
+    nearby = np.abs(response(np.maximum(real, cycles[0]) * (1 - 1e-11)))
+    is_crossing = (there.real < 0) & (np.abs(there.imag) < 1e-3 * np.abs(there))
+    is_crossing &= np.abs(nearby - np.abs(there)) < 0.1 * np.abs(there)
+    gains, real = 1 / np.abs(there[is_crossing]), real[is_crossing]
+
+    return Margins(
+        *_nearest(gains, np.log(gains), real / dt),
+        *_nearest(phases, phases, unity / dt),
+        *_least_distance(response, cycles, values, dt),
+        (float(gains[gains < 1].max(initial=0)), float(gains[gains >= 1].min(initial=np.inf))),
+        stability,
+    )
+
+
+def _crossings(side: Callable[[Floats], Any], cycles: Floats, sides: Any) -> Floats:
+    """Bisects all of them at once, since a long delay brings thousands."""
+    places = np.flatnonzero(sides[1:] != sides[:-1])
+    low, high = cycles[places], cycles[places + 1]
+    for _ in range(_HALVINGS if len(places) else 0):
+        middle = (low + high) / 2
+        is_before = side(middle) == sides[places]
+        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    return (low + high) / 2
+
+
+def _nearest(margins: Floats, distances: Floats, frequencies: Floats) -> tuple[float, float]:
+    if not len(margins):
+        return math.inf, math.nan
+    best = np.argmin(np.abs(distances))
+    return float(margins[best]), float(frequencies[best])
+
+
+def _least_distance(
+    response: Response, cycles: Floats, values: Complexes, dt: float
+) -> tuple[float, float]:
+    for _ in range(6):
+        best = int(np.argmin(np.abs(1 + values)))
+        cycles = np.linspace(cycles[max(best - 1, 0)], cycles[min(best + 1, len(cycles) - 1)], 33)
+        values = response(cycles)
+    best = int(np.nanargmin(np.abs(1 + values)))
+    return float(abs(1 + values[best])), float(cycles[best] / dt)

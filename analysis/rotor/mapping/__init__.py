@@ -1,0 +1,1 @@
+"""Trapped flux mapping, level by level."""

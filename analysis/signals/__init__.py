@@ -1,0 +1,1 @@
+"""Statistics of recorded signals: spectra, stability, consistency and fits."""

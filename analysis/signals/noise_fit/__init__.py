@@ -1,0 +1,1 @@
+"""Fits a model of noise blocks to a recording."""

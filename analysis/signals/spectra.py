@@ -1,0 +1,120 @@
+"""Spectral densities with confidence bands."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.contract.params import Real, Text, Time, param
+from ironbird.graphs.contract.step import Recorded, Step
+
+from .series import Seconds, chi_square_range, number, read_series, seconds, tail_of, unit_times
+from .welch import band_means, log_bands, welch
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SHORTEST = 8  # samples in a segment
+
+
+def spectrum(
+    samples: ArrayLike | xr.DataArray,
+    *,
+    period: Seconds | None = None,
+    segment: Seconds | None = None,
+    window: str | tuple[Any, ...] = "hann",
+    overlap: float = 0.5,
+    per_decade: float | None = None,
+    confidence: float = 0.95,
+    start: Seconds | None = None,
+) -> xr.Dataset:
+    """Welch's one-sided `psd` and `asd`, with `lower` and `upper` bounds on the `asd`.
+
+    `segment` is a time, by default an eighth of the record, and `window` is one of scipy's.
+    `per_decade` averages the bins in that many bands per decade. The bounds are chi-square ones
+    on `dof` degrees of freedom, which allow for the overlap of segments and of bins. A segment
+    loses its mean, and is left out if it holds a missing sample. 0 Hz and Nyquist are left out.
+    """
+    import xarray as xr
+
+    series, tail = read_series(samples, period, start), tail_of(confidence)
+    series.need(_SHORTEST)
+    count, dt = len(series.values), series.period
+    length = max(count // 8, min(count, 64))
+    if segment is not None:
+        length = round(seconds(segment, "segment") / dt)
+    if not _SHORTEST <= length <= count:
+        hint = f"Give a time from {_SHORTEST * dt:g} s to {count * dt:g} s."
+        raise ModelError(f"would hold {length} samples", hint, param="segment")
+    taper = _taper(window, length)
+    overlap = number(overlap, "overlap", minimum=0, maximum=0.95)
+    estimates = [welch(column, dt, taper, overlap) for column in series.columns.T]
+
+    last = (length - 1) // 2
+    frequency = np.arange(last + 1) / (length * dt)
+    if per_decade is None:
+        frequency = frequency[1:]
+        psd = np.column_stack([estimate.psd[1 : last + 1] for estimate in estimates])
+        dof = np.tile([estimate.dof() for estimate in estimates], (last, 1))
+    else:
+        bands = log_bands(1, last, number(per_decade, "per_decade", above=0, maximum=1000))
+        frequency = band_means(frequency, bands)
+        psd = np.column_stack([band_means(estimate.psd, bands) for estimate in estimates])
+        dof = np.array([[e.dof(band.stop - band.start) for e in estimates] for band in bands])
+    distinct, where = np.unique(dof, return_inverse=True)
+    low, high = (bound[where].reshape(dof.shape) for bound in chi_square_range(distinct, tail))
+    unit = unit_times(series.unit, "1/sqrt(Hz)")
+    variables = {
+        "asd": series.along("frequency", np.sqrt(psd), unit),
+        "lower": series.along("frequency", np.sqrt(psd / high), unit),
+        "upper": series.along("frequency", np.sqrt(psd / low), unit),
+        "psd": series.along("frequency", psd, unit_times(series.unit, "1/Hz", 2)),
+        "dof": series.along("frequency", dof),
+    }
+    coords = {"frequency": ("frequency", frequency, {"units": "Hz"})}
+    return xr.Dataset(variables, coords, {"confidence": confidence})
+
+
+def _taper(window: str | tuple[Any, ...], length: int) -> Any:
+    from scipy.signal import get_window
+
+    try:
+        return get_window(window, length)
+    except (ValueError, TypeError):
+        hint = "Name one of scipy's, such as hann, blackmanharris, flattop or boxcar."
+        raise ModelError(f"unknown window {brief(window)}", hint, param="window") from None
+
+
+class SpectrumStep(Step, name="spectrum"):
+    """The spectral density of a signal, with confidence bands.
+
+    Example:
+        {type: spectrum, signal: volts, segment: 10 min, per_decade: 20}
+    """
+
+    signal: Recorded = param("The recorded signal.")
+    segment: Time = param("By default, an eighth of the record.", default=None, above=0)
+    window: Text = param("One of scipy's windows.", default="hann")
+    overlap: Real = param("The part that segments share.", default=0.5, minimum=0, maximum=0.95)
+    per_decade: Real = param("Average into log-spaced bands.", default=None, above=0, maximum=1000)
+    confidence: Real = param("Of the bands.", default=0.95, above=0, maximum=0.999999999)
+    start: Time = param("Earlier samples are left out.", default=None)
+
+    def check(self) -> None:
+        _taper(self.window, _SHORTEST)
+
+    def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
+        found = spectrum(
+            signals[self.signal],
+            segment=self.segment,
+            window=self.window,
+            overlap=self.overlap,
+            per_decade=self.per_decade,
+            confidence=self.confidence,
+            start=self.start,
+        )
+        return {"": found}

@@ -1,0 +1,1 @@
+"""What people look at: plots, diagrams and reports."""

@@ -1,0 +1,156 @@
+"""An estimator's f and h, and the kernels that gather what they read into one sample.
+
+The sample is z, then H and R if they arrive on ports, then each input element that is read.
+Formulas see only the sample, so a stored one can be replayed.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ironbird.blocks.common.formulas import CLOCK_NAMES, Printer, define, input_names, parse_all
+from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression
+from ironbird.graphs.basics.units import Unit
+
+Shape = tuple[int, ...]
+
+
+class Formulas:
+    """The checked expressions, and the inputs that they name."""
+
+    def __init__(
+        self,
+        states: Sequence[str] | None = None,
+        f: Any = None,
+        h: Any = None,
+        inputs: Mapping[str, Unit | None] | None = None,
+    ) -> None:
+        self.states = tuple(states or ())
+        self.f, self.h = _vector(f, "f"), _vector(h, "h")
+        if (self.f or self.h) and not states:
+            raise ModelError("needs a value", "Name them, like states: [p, v].", param="states")
+        for name in self.states:
+            if not _is_name(name) or name in (*CLOCK_NAMES, *CONSTANTS, *(inputs or ())):
+                cause = f"{brief(name)} cannot name a state"
+                raise ModelError(cause, "Choose a plain word that is not in use.", param="states")
+        if self.f and len(self.f) != len(self.states):
+            cause = f"has {len(self.f)} expressions for {len(self.states)} states"
+            raise ModelError(cause, "Give the next value of each state, in order.", param="f")
+        self.inputs = input_names(self.h, inputs, "h", self.states)
+        self.inputs |= input_names(self.f, inputs, "f", self.states)
+        self.read_by_h = {name for tree in self.h for name in free_names(tree)}
+
+
+def _is_name(text: str) -> bool:
+    try:
+        return isinstance(parse_expression(text), ast.Name)
+    except ModelError:
+        return False
+
+
+def _vector(formula: Any, param: str) -> list[ast.expr]:
+    shape, trees = ((), []) if formula is None else parse_all(formula, param)
+    if len(shape) > 1:
+        raise ModelError("is a list of lists", "Give one flat list of expressions.", param=param)
+    return trees
+
+
+def elements(attr: str, shape: Shape) -> list[str]:
+    return [f"self.{attr}{list(index) if index else ''}" for index in np.ndindex(shape)]
+
+
+class SampleWriter(Printer):
+    """Writes the kernels. Each port element that they read gets a slot in `self.sample`."""
+
+    def __init__(
+        self, formulas: Formulas, shapes: Mapping[str, Shape], differentiate: bool
+    ) -> None:
+        places = {k: (f"self.input{i}", shapes[k]) for i, k in enumerate(formulas.inputs)}
+        places |= {name: (f"x[{i}]", ()) for i, name in enumerate(formulas.states)}
+        super().__init__(places, "h")
+        self.formulas, self.differentiate = formulas, differentiate
+        self.slots: dict[str, str] = {}
+        self.lines: dict[str, list[str]] = {
+            name: [] for name in ("gather", "update", "unpack", "evaluate_h", "evaluate_f")
+        }
+        self._read: list[str] = []
+
+    def slot(self, source: str, kernel: str = "gather") -> str:
+        if source not in self.slots:
+            self.slots[source] = f"self.sample[{len(self.slots)}]"
+            self.lines[kernel].append(f"{self.slots[source]} = {source}")
+        return self.slots[source]
+
+    def variable(self, name: str, index: Shape) -> str:
+        text = super().variable(name, index)
+        if name in self.formulas.inputs or text == "self.t":
+            text = self.slot(text, "gather" if name in self.formulas.read_by_h else "update")
+            self._read.append(text)
+        return text
+
+    def sensor(self, number: int, shape: Shape) -> None:
+        for source in elements(f"sensor{number}", shape):
+            self.slot(f"{source} if self.fresh{number} else math.nan")
+
+    def measurement_matrix(self, rows: int, columns: int) -> None:
+        self._matrix_port("H_", "H_now", rows, columns)
+        for i in range(rows):
+            self._miss(i, elements("H_", (rows, columns))[i * columns : (i + 1) * columns])
+
+    def measurement_noise(self, size: int, shape: Shape) -> None:
+        variances = elements("R_", shape) * (1 if shape else size)
+        if len(shape) == 2:
+            self._matrix_port("R_", "R_now", size, size)
+            variances = variances[:: size + 1]
+        for i, source in enumerate(variances):
+            self._miss(i, [source])
+            if len(shape) < 2:
+                self.lines["unpack"].append(f"self.R_now[{i}, {i}] = {self.slot(source)}")
+
+    def _matrix_port(self, port: str, target: str, rows: int, columns: int) -> None:
+        loops = [f"for i in range({rows}):", f"    for j in range({columns}):"]
+        slot = f"self.sample[{len(self.slots)} + {columns} * i + j]"
+        self.lines["gather"] += [*loops, f"        {slot} = self.{port}[i, j]"]
+        self.lines["unpack"] += [*loops, f"        self.{target}[i, j] = {slot}"]
+        self.slots |= dict.fromkeys(elements(port, (rows, columns)), "")
+
+    def _miss(self, channel: int, sources: Iterable[str]) -> None:
+        if test := " | ".join(f"math.isnan({source})" for source in dict.fromkeys(sources)):
+            self.lines["gather"] += [f"if {test}:", f"    self.sample[{channel}] = math.nan"]
+
+    def measurement(self) -> None:
+        for channel, tree in enumerate(self.formulas.h):
+            self._read = []
+            Printer.__call__(self, tree)
+            self.numbers.clear()
+            # A formula that asks for NaN deals with it itself.
+            if not any(isinstance(n, ast.Name) and n.id == "isnan" for n in ast.walk(tree)):
+                self._miss(channel, self._read)
+        self.lines["evaluate_h"] = self._evaluation(self.formulas.h, "self.H_now")
+
+    def dynamics(self, size: int, controls: int) -> None:
+        self.param = "f"
+        terms = [self.slot(f"self.u[{j}]", "update") for j in range(controls)]
+        self.lines["evaluate_f"] = self._evaluation(self.formulas.f, "self.F_now") or [
+            f"value[{i}] = "
+            + (" + ".join(f"self.B_given[{i}, {j}] * {u}" for j, u in enumerate(terms)) or "0.0")
+            for i in range(size)
+        ]
+
+    def _evaluation(self, trees: Sequence[ast.expr], jacobian: str) -> list[str]:
+        if not trees or not self.differentiate:
+            return [f"value[{i}] = {self(tree)}" for i, tree in enumerate(trees)]
+        from .derivatives import linearisation  # sympy is slow to import
+
+        return linearisation(trees, self, self.formulas.states, "value", jacobian)
+
+    def kernels(self) -> dict[str, Callable[..., Any]]:
+        return {
+            name: define(name, lines, "self, x, value" if "evaluate" in name else "self")
+            for name, lines in self.lines.items()
+        }

@@ -1,0 +1,1 @@
+"""From a description to a plan: wires, rates, shapes and units, set-up and order."""

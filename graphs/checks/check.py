@@ -1,0 +1,131 @@
+"""Takes a model through every check, and gives the plan of its run or all of its faults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from ironbird.graphs.basics import limits
+from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief
+from ironbird.graphs.basics.exact import show_seconds
+from ironbird.graphs.basics.values import Setting, plain
+from ironbird.graphs.contract.declaration import notices_of
+from ironbird.graphs.contract.description import Description
+from ironbird.graphs.plan import Node, Plan, common_step
+
+from .binding import block_code
+from .flatten import Scope, flatten
+from .instances import set_up
+from .ordering import order_tasks
+from .probes import Probes
+from .rates import assign_rates, stages
+from .shapes_and_units import infer_types
+from .wiring import Wiring
+
+
+def check(
+    model: Description,
+    *,
+    seed: Any = None,
+    duration: Any = None,
+    to_run: bool = True,
+    block_seeds: Mapping[str, int] | None = None,
+) -> Plan:
+    """Without `to_run`, the model may lack a duration, and a subgraph its inputs.
+
+    `block_seeds` gives the blocks at some paths a seed of their own.
+    """
+    model = model.copy()
+    for key, value in (("seed", seed), ("duration", duration)):
+        if value is not None:
+            model.timing[key] = Setting(plain(value), Place(f"the {key} given"))
+    faults = Faults()
+    is_open = not to_run and bool(model.inputs or model.outputs)
+    if not model.blocks and not model.inputs and not model.faults:
+        faults.add(model.place, f"model '{model.name}'", "has no blocks", "List them in 'blocks:'.")
+    top = flatten(model, faults, is_open)
+    nodes = sorted(top.nodes(), key=lambda node: node.path)
+    probes = Probes(Wiring(top, faults, is_open), faults)
+    ordered = stages(nodes)
+    assign_rates(ordered, faults, is_open)
+    infer_types(ordered, faults)
+    run_seed = _seed(top, faults)
+    for node in nodes:
+        set_up(node, (block_seeds or {}).get(node.path, run_seed), faults)
+    plan = Plan(
+        model,
+        run_seed,
+        _duration(top, nodes, faults),
+        nodes,
+        order_tasks(nodes, faults),
+        probes.records(),
+        probes.estimates(),
+        probes.analysis(),
+        probes.studies(),
+        _notices(nodes),
+    )
+    _check_clocks(plan, top, faults)
+    if to_run and plan.duration is None and not faults.found:
+        hint = "Give it one, like 'duration: 1 h', or run it with --duration."
+        faults.add(model.place, top.subject, "has no duration", hint)
+    faults.raise_any()
+    return plan
+
+
+def _seed(top: Scope, faults: Faults) -> int:
+    if setting := top.model.timing.get("seed"):
+        with faults.at(setting.place, top.subject, "seed"):
+            seed = top.params.fill(setting)
+            if isinstance(seed, float) and seed.is_integer():
+                seed = int(seed)
+            if seed is not None and not (str(seed).isdecimal() and int(seed) < 2**63):
+                raise ModelError(
+                    f"{brief(seed)} is no seed", "Give a whole number, 0 to 2**63 - 1."
+                )
+            return int(seed or 0)
+    return 0
+
+
+def _duration(top: Scope, nodes: list[Node], faults: Faults) -> Fraction | None:
+    """As set, or else until the first block that ends has ended."""
+    setting = top.model.timing.get("duration")
+    duration = top.time(setting, "duration", faults)
+    ends = []
+    for node in nodes:
+        if node.channels and isinstance(node.timing, Fraction):
+            with block_code(node, faults):
+                if (length := node.channels[0].block.sample_count()) is not None:
+                    ends.append((length * node.timing, node.path))
+    if not ends:
+        return duration
+    end, path = min(ends)
+    if setting and duration and duration > end:
+        cause = (
+            f"the duration is {show_seconds(duration)}, but '{path}' ends at {show_seconds(end)}"
+        )
+        faults.add(setting.place, top.subject, cause, "Shorten the duration, or leave it out.")
+    return duration or end
+
+
+def _check_clocks(plan: Plan, top: Scope, faults: Faults) -> None:
+    if not (periods := plan.periods):
+        return
+    if max(periods) / common_step(periods) >= 2**62:
+        cause = "its periods share no step that a 64-bit count can hold"
+        faults.add(top.place, top.subject, cause, "Write them with fewer digits, or as fractions.")
+    if plan.duration and (ticks := plan.samples(min(periods))) > limits.TICKS:
+        setting = top.model.timing.get("duration")
+        faults.add(
+            setting.place if setting else top.place,
+            top.subject,
+            f"the run would take about 1e{math.log10(ticks):.0f} ticks; "
+            f"the limit is {limits.TICKS:.0e}",
+            "Check the units of the period and the duration.",
+        )
+
+
+def _notices(nodes: list[Node]) -> list[str]:
+    said = (f"{n.path}: {text}" for n in nodes for c in n.channels for text in notices_of(c.block))
+    return list(dict.fromkeys(said))

@@ -1,0 +1,129 @@
+"""Runs each block's set-up, once for every channel, and collects what its kernels can reach."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ironbird.graphs.basics import limits
+from ironbird.graphs.basics.errors import Faults, ModelError
+from ironbird.graphs.basics.units import Quantity
+from ironbird.graphs.contract.block import Block, Context, in_context, members_of, needs_a_clock
+from ironbird.graphs.contract.declaration import params_of, units_of
+from ironbird.graphs.contract.kernel_code import attributes_of_self, reachable_names
+from ironbird.graphs.contract.ports import Data, Event, Input, Output, Random, State, show_shape
+from ironbird.graphs.contract.streams import new_stream, seed_sequence
+from ironbird.graphs.plan import Channel, Field, Node
+
+from .binding import block_code
+from .phases import check_kernels, class_methods, phases
+
+
+def set_up(node: Node, seed: int, faults: Faults) -> None:
+    # A scalar block's set-up can still show a fault when its input's type is hidden.
+    if node.timing is None or not node.signals or not (node.is_typed or node.is_channelwise):
+        return
+    with block_code(node, faults):
+        blocks = [_instance(node, channel, seed) for channel in range(math.prod(node.shape))]
+        node.methods = class_methods(node.cls) | dict(blocks[0].kernels())
+        kernels = [task.name for task in phases(node) if task.name in node.methods]
+        names = reachable_names([node.methods[name] for name in kernels], node.methods)
+        node.methods = {k: v for k, v in node.methods.items() if k in names or k in kernels}
+        reads_dt = any("dt" in attributes_of_self(name, node.methods)[0] for name in kernels)
+        changes_rate = node.rate_factor > 1 or any(p.every > 1 for p in node.outputs.values())
+        if (reads_dt or changes_rate) and not isinstance(node.timing, Fraction):
+            raise needs_a_clock()
+        node.channels = [Channel(block, _fields(node, block, names)) for block in blocks]
+        if len({_form(channel) for channel in node.channels}) > 1:
+            raise ModelError(
+                "its channels would differ in the size of their state",
+                "Use one block for each kind of channel.",
+            )
+        check_kernels(node, set(node.channels[0].fields))
+
+
+def _form(channel: Channel) -> tuple[Any, ...]:
+    return tuple(f.value.ndim if f.variable else f.value.shape for f in channel.fields.values())
+
+
+def _port_shape(node: Node, name: str) -> tuple[int, ...]:
+    port, shape = node.ports[name], node.signals[name].shape
+    is_list = isinstance(port, Input) and port.many
+    return (len(node.taps.get(name, [])), *shape) if is_list else shape
+
+
+def _instance(node: Node, channel: int, seed: int) -> Block:
+    period = node.timing if isinstance(node.timing, Fraction) else None
+    context = Context(
+        node.path, seed, channel, period, node.signals, frozenset(node.taps), frozenset(node.used)
+    )
+    block = in_context(node.drafts[channel % len(node.drafts)], context)
+    values = vars(block)
+    for name, declared in params_of(block).items():
+        if declared.level and values[name] is not None:
+            unit = declared.level_unit(node.signals[declared.level].unit)
+            try:
+                values[name] = Quantity(values[name], block.unit_of(name)).to(unit)
+            except ModelError as error:
+                raise ModelError(error.faults[0].cause, error.faults[0].hint, param=name) from None
+            units_of(block)[name] = unit or block.unit_of(name)
+    for attr, member in members_of(block).items():
+        if isinstance(member, Data):
+            values[attr] = np.array(member.initial, member.dtype)[()]
+        elif isinstance(member, Random):
+            values[attr] = new_stream(seed_sequence(seed, node.path, channel, attr))
+    for name, port in node.ports.items():
+        values[port.attr] = np.zeros(_port_shape(node, name), node.signals[name].dtype)[()]
+    block.setup()
+    return block
+
+
+def _fields(node: Node, block: Block, names: set[str]) -> dict[str, Field]:
+    values = vars(block)
+    fields = {}
+    value: Any
+    for name, port in node.ports.items():
+        shape = _port_shape(node, name)
+        value = np.asarray(values[port.attr], node.signals[name].dtype)
+        if value.size not in (1, math.prod(shape)):
+            cause = f"setup gives '{name}' {show_shape(value.shape)}, not {show_shape(shape)}"
+            raise ModelError(cause, "Give a value of the port's shape.")
+        value = np.broadcast_to(value.reshape(() if value.size == 1 else shape), shape)
+        fields[port.attr] = Field(value, resets=isinstance(port, Output))
+    for attr, member in members_of(block).items():
+        if isinstance(member, Data):
+            value = np.asarray(values[attr], member.dtype)
+            fields[attr] = Field(
+                value, member.variable and value.ndim > 0, isinstance(member, State)
+            )
+        elif isinstance(member, Random):
+            fields[attr] = Field(values[attr])
+        elif isinstance(member, Event):
+            fields[attr] = Field(np.array(False))
+    for name, output in node.outputs.items():
+        if output.when and not isinstance(members_of(block).get(output.when), Event):
+            cause = f"output '{name}' is emitted when '{output.when}', which is no Event"
+            raise ModelError(cause, f"Declare it in the class: {output.when} = Event().")
+    for name in sorted(names & params_of(block).keys()):
+        value = float(values[name]) if isinstance(values[name], Fraction) else values[name]
+        if isinstance(value, bool | int | float | np.ndarray | np.number):
+            fields[name] = Field(np.asarray(value))
+    if "dt" in names and isinstance(node.timing, Fraction):
+        fields["dt"] = Field(np.array(float(node.timing)))
+    fields |= {
+        name: Field(np.array(zero)) for name, zero in (("t", 0.0), ("tick", 0)) if name in names
+    }
+    check_state_size(sum(f.value.nbytes for f in fields.values()) * math.prod(node.shape))
+    return fields
+
+
+def check_state_size(size_bytes: int, param: str = "") -> None:
+    if size_bytes > limits.STATE_BYTES:
+        raise ModelError(
+            f"would need {size_bytes / 2**30:.3g} GiB of state",
+            f"The limit for one block is {limits.STATE_BYTES // 2**30} GiB.",
+            param=param,
+        )

@@ -1,0 +1,96 @@
+"""Orders the kernels of a tick, and refuses a loop that has no such order."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+from ironbird.graphs.basics.errors import Faults
+from ironbird.graphs.contract.ports import CONTROLS
+from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing
+
+from .phases import phases
+
+
+def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
+    """The order depends on the wires and the names alone, never on the order of declaration."""
+    needs = _dependencies([node for node in nodes if node.knows_ports])
+    loops = [
+        needs.subgraph(members)
+        for members in nx.strongly_connected_components(needs)
+        if len(members) > 1 or needs.has_edge(task := next(iter(members)), task)
+    ]
+    for loop in loops:
+        _report(loop, faults)
+    if loops:
+        return []
+    # Tasks with one timing stay together where they can, and then share one test of it.
+    ranks: dict[Timing | None, int] = {}
+    for node in nodes:
+        ranks.setdefault(node.timing, len(ranks))
+    positions = {task: position for position, task in enumerate(needs)}
+
+    def key(task: Task) -> tuple[int, int]:
+        return ranks[task.node.timing], positions[task]
+
+    return list(nx.lexicographical_topological_sort(needs, key))
+
+
+def _dependencies(nodes: list[Node]) -> nx.DiGraph:
+    kernels = {node: phases(node) for node in nodes}
+    writers = {
+        (task.node, port): task for node in nodes for task in kernels[node] for port in task.writes
+    }
+    needs = nx.DiGraph()
+
+    def after_tap(task: Task, tap: Tap, port: str) -> None:
+        if writer := writers.get((tap.node, tap.port)):
+            needs.add_edge(writer, task, tap=tap, port=port)
+
+    for node in nodes:
+        tasks = kernels[node]
+        controls = tuple(port for port in CONTROLS if port in node.taps)
+        if controls:
+            tasks = [Task(node, CONTROL_TASK, controls), *tasks]
+        needs.add_nodes_from(tasks)
+        triggers = node.timing if isinstance(node.timing, frozenset) else frozenset()
+        for task in tasks:
+            for port in task.reads:
+                for tap in node.taps[port]:
+                    after_tap(task, tap, port)
+            for trigger in sorted(triggers, key=lambda one: (one.node.path, one.flag)):
+                for name, output in trigger.node.outputs.items():
+                    if output.when == trigger.flag:
+                        after_tap(task, Tap(trigger.node, name, node.place), "")
+        step = next(task for task in tasks if task.name == "step")
+        before, after = tasks[: tasks.index(step)], tasks[tasks.index(step) + 1 :]
+        needs.add_edges_from([(task, step) for task in before] + [(step, task) for task in after])
+        if controls:
+            needs.add_edges_from((tasks[0], task) for task in before[1:])
+        for tap in node.taps.get("reset", []):
+            if isinstance(tap.timing, frozenset):
+                latch = Task(node, LATCH_TASK, event=tap, latch="reset")
+                after_tap(latch, tap, "reset")
+                needs.add_edge(latch, tasks[0])
+        for port, flag in node.fresh_flags().items():
+            for tap in node.taps[port]:
+                latch = Task(node, LATCH_TASK, event=tap, latch=flag)
+                after_tap(latch, tap, port)
+                needs.add_edges_from((latch, task) for task in tasks if port in task.reads)
+    return needs
+
+
+def _report(loop: nx.DiGraph, faults: Faults) -> None:
+    start = min(loop, key=lambda task: (task.node.path, task.name))
+    edges = [(b, loop.edges[a, b]) for a, b in nx.find_cycle(loop, start) if loop.edges[a, b]]
+    path = " -> ".join([edges[-1][0].node.path, *(task.node.path for task, _ in edges)])
+    place = max((edge["tap"].place for _, edge in edges), key=lambda place: place.line or 0)
+    if waiting := [task.node.path for task, edge in edges if not edge["port"]]:
+        cause = f"blocks wait for each other's events: {path}"
+        hint = f"Give '{waiting[0]}' a period, so that it samples the held value."
+    else:
+        wires = ", ".join(
+            f"{edge['tap']} to {task.node.path}.{edge['port']}" for task, edge in edges
+        )
+        cause = f"algebraic loop: {path} ({wires})"
+        hint = "Put a delay in it, or another block with no direct feedthrough."
+    faults.add(place, "", cause, hint)

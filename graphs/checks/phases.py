@@ -1,0 +1,70 @@
+"""The kernels of one block, what each may read and write, and a check that it does no more."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from ironbird.graphs.basics.errors import ModelError, suggest
+from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block
+from ironbird.graphs.contract.declaration import params_of
+from ironbird.graphs.contract.kernel_code import attributes_of_self, helper_of
+from ironbird.graphs.plan import Node, Task
+
+
+def class_methods(cls: type) -> dict[str, Callable[..., Any]]:
+    """The methods that a kernel could be or call."""
+    found = {name: getattr(cls, name) for name in dir(cls) if not hasattr(Block, name)}
+    return {name: function for name, value in found.items() if (function := helper_of(value))}
+
+
+def phases(node: Node) -> list[Task]:
+    """The kernels in the order in which they run: partial ones, `step`, then `update`."""
+    methods = node.methods or class_methods(node.cls)
+    wired = [port for port in node.inputs if port in node.taps]
+    tasks = []
+    for name, method in sorted(methods.items()):
+        if marked := getattr(method, "_computes", None):
+            outputs, reads = marked
+            tasks.append(Task(node, name, tuple(port for port in wired if port in reads), outputs))
+    claimed = {port for task in tasks for port in task.writes}
+    rest = tuple(port for port in node.outputs if port not in claimed)
+    direct = tuple(port for port in wired if node.inputs[port].feedthrough)
+    tasks.append(Task(node, "step", direct, rest))
+    if "update" in methods:
+        tasks.append(Task(node, "update", tuple(port for port in wired if port not in direct)))
+    return tasks
+
+
+def check_kernels(node: Node, fields: set[str]) -> None:
+    """Refuse a kernel that would see a stale input, or use something undeclared."""
+    known = fields | node.methods.keys() | set(CLOCK_MEMBERS)
+    block = node.channels[0].block
+    for task in phases(node):
+        if task.name not in node.methods:
+            continue
+        where = f"{node.cls.__name__}.{task.name}"
+        for port in getattr(node.methods[task.name], "_computes", ((), ()))[1] + task.writes:
+            if port not in node.ports:
+                cause = f"{where} names the unknown port '{port}'"
+                raise ModelError(cause, suggest(port, node.ports, "ports"))
+        loaded, stored = attributes_of_self(task.name, node.methods)
+        for name in sorted((loaded | stored) - known):
+            if name in params_of(block):
+                cause = f"{where} reads the parameter '{name}', which is unset or not a number"
+                raise ModelError(cause, "Turn it into Data in setup.")
+            hint = f"Declare it in the class: {name} = State(), or Data() for a coefficient."
+            if name not in vars(block) and name not in stored:
+                hint = suggest(name, sorted(known), "attributes")
+            raise ModelError(f"{where} uses self.{name}, which is not declared", hint)
+        for name in sorted(stored & params_of(block).keys()):
+            raise ModelError(f"{where} changes the parameter '{name}'", "Keep that in a State.")
+        for name, given in node.inputs.items():
+            stale = name in node.taps and name not in task.reads and task.name != "update"
+            if stale and given.attr in loaded:
+                cause = f"{where} reads input '{name}', but declares no feedthrough from it"
+                raise ModelError(cause, "Read it in update, or declare the feedthrough.")
+        for name, made in node.outputs.items():
+            if made.attr in stored and name not in task.writes:
+                cause = f"{where} writes output '{name}', which belongs to another kernel"
+                raise ModelError(cause, "Write outputs in step; update only advances the state.")

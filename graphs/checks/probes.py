@@ -1,0 +1,146 @@
+"""Checks what a model records, estimates and analyses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ironbird.graphs.basics.errors import Faults, ModelError, brief, suggest
+from ironbird.graphs.basics.units import Quantity, Unit
+from ironbird.graphs.basics.values import to_quantity
+from ironbird.graphs.contract.declaration import bound, params_of
+from ironbird.graphs.contract.description import Entry, check_name
+from ironbird.graphs.contract.params import Param, UnitName
+from ironbird.graphs.contract.ports import show_shape
+from ironbird.graphs.contract.step import Recorded, Step
+from ironbird.graphs.contract.study import Study, check_study
+from ironbird.graphs.plan import EstimateSpec, Probe, Tap
+
+from .binding import read_settings
+from .shapes_and_units import locate
+from .wiring import Wiring, looks_like_end
+
+
+class Probes:
+    """Made before the types are inferred, so that blocks know which outputs are read."""
+
+    def __init__(self, wiring: Wiring, faults: Faults) -> None:
+        self.wiring, self.faults = wiring, faults
+        self.model, self.params = wiring.top.model, wiring.top.params
+        self._records: dict[str, Tap | None] = {}
+        self._estimates: dict[str, dict[str, Any]] = {}
+        for name, end in self.model.record.items():
+            with faults.at(end.place, f"record '{name}'"):
+                _check_record_name(name)
+                self._records[name] = wiring.probe(str(self.params.fill(end)), end.place)
+        for name, entry in self.model.estimates.items():
+            with faults.at(entry.place, f"estimate '{name}'"):
+                check_name(name)
+                self._estimates[name] = self._parts(name, entry)
+
+    def _parts(self, name: str, entry: Entry) -> dict[str, Any]:
+        if "value" not in entry.settings:
+            raise ModelError("has no value", "Name its signal, like value: 'filter.x[0]'.")
+        if {"sigma", "variance"} <= entry.settings.keys():
+            raise ModelError("has both sigma and variance", "Give one of them.")
+        parts: dict[str, Any] = {}
+        for key, setting in entry.settings.items():
+            parts[key] = None
+            with self.faults.at(setting.place, f"estimate '{name}'", key):
+                value = self.params.fill(setting)
+                if value is None and key != "value":
+                    del parts[key]
+                elif key == "unit":
+                    parts[key] = UnitName.read(value, Param())
+                elif key == "value" or (isinstance(value, str) and looks_like_end(value)):
+                    parts[key] = self.wiring.probe(str(value), setting.place)
+                elif np.ndim((quantity := to_quantity(value)).magnitude):
+                    raise ModelError(f"{brief(value)} is not one number", "Give one number.")
+                else:
+                    parts[key] = quantity
+        return parts
+
+    def records(self) -> dict[str, Probe]:
+        found = {}
+        for name, tap in self._records.items():
+            if tap and tap.node.is_typed and tap.timing is not None:
+                with self.faults.at(tap.place, f"record '{name}'"):
+                    locate(tap)
+                    found[name] = Probe(tap, tap.timing)
+        return found
+
+    def estimates(self) -> dict[str, EstimateSpec]:
+        found = {}
+        for name, parts in self._estimates.items():
+            taps = [part for part in parts.values() if isinstance(part, Tap)]
+            if None in parts.values() or any(not t.node.is_typed or t.timing is None for t in taps):
+                continue
+            with self.faults.at(self.model.estimates[name].place, f"estimate '{name}'"):
+                found[name] = _estimate(parts)
+        return found
+
+    def analysis(self) -> dict[str, Step]:
+        return self._bind_all("analysis", self.model.analysis, self._check_step)
+
+    def studies(self) -> dict[str, Study]:
+        return self._bind_all(
+            "study", self.model.studies, lambda study: check_study(study, self.model)
+        )
+
+    def _check_step(self, step: Step) -> None:
+        step.check()
+        for signal in signals_of(step):
+            if signal not in self.model.record:
+                hint = suggest(signal, self.model.record, "recorded signals")
+                raise ModelError(f"'{signal}' is not recorded", hint)
+
+    def _bind_all(
+        self, what: str, entries: dict[str, Entry], verify: Callable[[Any], None]
+    ) -> dict[str, Any]:
+        found = {}
+        for name, entry in entries.items():
+            subject, cls, place = f"{what} '{name}'", entry.kind, entry.place
+            if cls is None:
+                continue
+            values = read_settings(cls, entry.settings, self.params, self.faults, place, subject)
+            with self.faults.at(place, subject):
+                check_name(name)
+                if len(values) == len(params_of(cls)):
+                    found[name] = bound(cls, values)
+                    verify(found[name])
+        return found
+
+
+def signals_of(step: Step) -> list[str]:
+    """The recorded signals that a step works on."""
+    names = (vars(step)[key] for key, param in params_of(step).items() if param.kind is Recorded)
+    return [name for name in names if name is not None]
+
+
+def _check_record_name(name: str) -> None:
+    check_name(name)
+    if name == "time":
+        raise ModelError("'time' is the name of the time axis", "Record it under another name.")
+
+
+def _estimate(parts: dict[str, Any]) -> EstimateSpec:
+    value: Tap = parts["value"]
+    assert value.timing is not None
+    unit: Unit | None = parts.get("unit") or locate(value).unit
+    native = locate(value).unit or unit
+    resolved: dict[str, float | tuple[Probe, float]] = {}
+    for key, part in parts.items():
+        power = 2 if key == "variance" else 1
+        target = unit and unit**power
+        if isinstance(part, Quantity):
+            resolved[key] = float(part.to(target))
+        elif isinstance(part, Tap):
+            signal = locate(part)
+            if signal.size > 1:
+                cause = f"'{part}' is {show_shape(signal.shape)}, but an estimate is one number"
+                raise ModelError(cause, f"Pick an element, like '{part}[0]'.", param=key)
+            factor = Quantity(1.0, signal.unit or (native and native**power)).to(target)
+            resolved[key] = (Probe(part, value.timing), factor)
+    return EstimateSpec(str(unit or ""), resolved)

@@ -1,0 +1,79 @@
+"""Gives each block its clock, or the events that it runs on."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import networkx as nx
+
+from ironbird.graphs.basics.errors import Faults
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.plan import Node, Tap, Timing
+
+
+def stages(nodes: list[Node]) -> list[list[Node]]:
+    """The blocks, writers before readers, with the blocks of each feedback loop together."""
+    flow = nx.DiGraph()
+    flow.add_nodes_from(nodes)
+    flow.add_edges_from((tap.node, node) for node in nodes for tap in node.data_taps())
+    condensed = nx.condensation(flow)
+    return [
+        sorted(condensed.nodes[stage]["members"], key=lambda node: node.path)
+        for stage in nx.topological_sort(condensed)
+    ]
+
+
+def _inherited(taps: Iterable[Tap]) -> Timing | None:
+    """Events come before clocks, and a fast clock before a slow one."""
+    timings = [timing for tap in taps if (timing := tap.timing) is not None]
+    if events := [timing for timing in timings if isinstance(timing, frozenset)]:
+        return frozenset().union(*events)
+    return min((timing for timing in timings if isinstance(timing, Fraction)), default=None)
+
+
+def assign_rates(ordered: list[list[Node]], faults: Faults, is_open: bool) -> None:
+    periods = [node.period for stage in ordered for node in stage if node.period]
+    for stage in ordered:
+        for node in stage:
+            node.timing = node.period
+        free = [node for node in stage if node.period is None]
+        if any(_is_hidden(node, stage) for node in free):
+            continue
+        _settle(free, faults)
+        untimed = [node for node in free if node.timing is None]
+        for node in untimed:
+            node.timing = node.default_period or min(periods, default=None)
+        _settle(untimed, faults)
+        if untimed and untimed[0].timing is None and not is_open:
+            hint = "Give the model or this block a period, like 'period: 0.1 s'."
+            if untimed[0].cls.own_period is not Block.own_period:
+                hint += " If its data have time stamps, name their column with 'time'."
+            if not any(fault.param == "period" for fault in faults.found):
+                faults.add(untimed[0].place, untimed[0].subject, "has no period", hint)
+
+
+def _is_hidden(node: Node, stage: list[Node]) -> bool:
+    """Whether a fault elsewhere keeps the rate from being known."""
+    if node.lost_wires or (not node.drafts and node.cls.own_period is not Block.own_period):
+        return True
+    return any(tap.timing is None and tap.node not in stage for tap in node.data_taps())
+
+
+def _settle(nodes: list[Node], faults: Faults) -> None:
+    # A timing only gets faster or gains events, and each round carries that one block further.
+    for _ in range(len(nodes) + 2):
+        before = [node.timing for node in nodes]
+        for node in nodes:
+            timing = _inherited(node.data_taps())
+            if isinstance(timing, Fraction):
+                timing /= node.rate_factor
+            if isinstance(timing, Fraction) and isinstance(node.timing, Fraction):
+                timing = min(timing, node.timing)
+            node.timing = timing or node.timing
+        if before == [node.timing for node in nodes]:
+            return
+    culprit = max(nodes, key=lambda node: node.rate_factor)
+    faults.add(culprit.place, culprit.subject, "speeds up its own input", "Give it a period.")
+    for node in nodes:
+        node.timing = None

@@ -1,0 +1,1 @@
+"""What a block, a step, a study or a model declares."""

@@ -1,0 +1,121 @@
+"""A model as its author wrote it, before any check. YAML and Graph both fill this in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from ironbird.graphs.basics.errors import Fault, ModelError, Place, brief, suggest
+from ironbird.graphs.basics.values import Setting
+
+ESTIMATE_KEYS = ("value", "sigma", "variance", "truth", "unit")
+NAME = r"\w+(?:-\w+)*"
+
+
+def check_name(name: str, place: Place | None = None) -> None:
+    if not re.fullmatch(NAME, name) or len(name) > 200:
+        hint = "Use letters, digits and _."
+        raise ModelError(f"{brief(name)} is not a valid name", hint, place=place)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One block, subgraph or analysis step. Its `kind` is None where the type is unknown."""
+
+    kind: Any
+    settings: dict[str, Setting]
+    place: Place
+    doc: str = ""
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A chain of ends, each feeding the next."""
+
+    ends: tuple[str, ...]
+    place: Place
+
+    def __str__(self) -> str:
+        return " -> ".join(self.ends)
+
+
+def parse_wire(text: str, place: Place) -> Wire:
+    ends = tuple(end.strip() for end in re.split("->|→", text))
+    if len(ends) < 2 or not all(ends):
+        raise ModelError(f"cannot read the wire {brief(text)}", "Write it like a -> b.port -> c.")
+    return Wire(ends, place)
+
+
+@dataclass
+class Description:
+    name: str
+    place: Place
+    doc: str = ""
+    timing: dict[str, Setting] = field(default_factory=dict)  # period, duration and seed
+    params: dict[str, Setting] = field(default_factory=dict)
+    choices: dict[str, Setting] = field(default_factory=dict)  # the values a param may take
+    inputs: dict[str, Place] = field(default_factory=dict)
+    outputs: dict[str, Place] = field(default_factory=dict)
+    blocks: dict[str, Entry] = field(default_factory=dict)
+    wires: list[Wire] = field(default_factory=list)
+    record: dict[str, Setting] = field(default_factory=dict)
+    estimates: dict[str, Entry] = field(default_factory=dict)
+    analysis: dict[str, Entry] = field(default_factory=dict)
+    studies: dict[str, Entry] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)  # met while reading it
+
+    def copy(self) -> Description:
+        parts: dict[str, Any] = {
+            key: value.copy() for key, value in vars(self).items() if isinstance(value, dict | list)
+        }
+        return replace(self, **parts)
+
+    def subgraphs(self) -> Iterator[Description]:
+        return (e.kind for e in self.blocks.values() if isinstance(e.kind, Description))
+
+    def set_param(self, name: str, setting: Setting) -> None:
+        if name not in self.params:
+            raise ModelError(
+                f"model '{self.name}' has no param '{name}'",
+                suggest(name, self.params, "params"),
+                place=self.place,
+            )
+        self.params[name] = setting
+
+    def entry(self, name: str) -> Entry:
+        if name not in self.blocks:
+            raise ModelError(f"there is no block '{name}'", suggest(name, self.blocks, "blocks"))
+        return self.blocks[name]
+
+    def remove_block(self, name: str) -> None:
+        """Drop a block, with its wires and what records it."""
+        self.entry(name)
+
+        def on_block(end: Any) -> bool:
+            return re.split(r"[.\[]", str(end))[0] == name
+
+        del self.blocks[name]
+        self._cut(lambda source, target: on_block(source) or on_block(target))
+        self.record = {key: end for key, end in self.record.items() if not on_block(end.value)}
+
+    def cut_wire(self, wire: Wire) -> None:
+        known = [" -> ".join(link) for other in self.wires for link in pairwise(other.ends)]
+        for link in pairwise(wire.ends):
+            text = " -> ".join(link)
+            if text not in known:
+                raise ModelError(f"there is no wire '{text}'", suggest(text, known, "wires"))
+            self._cut(lambda *ends, link=link: ends == link)
+
+    def _cut(self, goes: Any) -> None:
+        kept = []
+        for wire in self.wires:
+            start = 0
+            for stop in range(1, len(wire.ends) + 1):
+                if stop == len(wire.ends) or goes(wire.ends[stop - 1], wire.ends[stop]):
+                    if stop - start > 1:
+                        kept.append(Wire(wire.ends[start:stop], wire.place))
+                    start = stop
+        self.wires[:] = kept

@@ -1,0 +1,138 @@
+"""What a block declares besides its parameters: ports, state and kernels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ironbird.graphs.basics.units import Unit, parse_unit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+CONTROLS = ("enable", "reset")
+
+
+@dataclass(frozen=True, init=False)
+class Signal:
+    """The type of a port: a fixed shape, a unit or none, and float, int or bool."""
+
+    shape: tuple[int, ...]
+    unit: Unit | None
+    dtype: type
+
+    def __init__(
+        self, shape: Sequence[int] = (), unit: Unit | str | None = None, dtype: type = float
+    ) -> None:
+        object.__setattr__(self, "shape", tuple(int(length) for length in shape))
+        object.__setattr__(self, "unit", parse_unit(unit) if isinstance(unit, str) else unit)
+        object.__setattr__(self, "dtype", dtype)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def show_shape(shape: tuple[int, ...]) -> str:
+    if len(shape) < 2:
+        return f"a vector of {shape[0]}" if shape else "a scalar"
+    return f"a {' x '.join(map(str, shape))} {'matrix' if len(shape) == 2 else 'array'}"
+
+
+class Member:
+    """Something that a kernel reaches as `self.<name>`."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type | None = None) -> Any: ...
+        def __set__(self, instance: object, value: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Port(Member):
+    """A port is named after its attribute, less a trailing underscore: `in_` is `in`.
+
+    `shape=None` takes the wire's shape. `like` names an input whose unit this port has, and
+    whose shape too if its own is None. `name` and `attr` are for ports whose name in a model
+    differs from the one in the kernel.
+    """
+
+    doc: str = ""
+    unit: str | None = None
+    shape: tuple[int, ...] | None = ()
+    dtype: type = float
+    like: str | None = None
+    name: str = ""
+    attr: str = ""
+
+
+@dataclass(frozen=True)
+class Input(Port):
+    """An input. Without `feedthrough`, only `update` may read it, and it can close a loop.
+
+    An `optional` input may stay unwired, and then keeps what `setup` put there. One with `many`
+    takes any number of wires, as an array. `fresh` names a `Data(dtype=bool)` that is true when
+    the wire has had a new sample or event since the block last ran.
+    """
+
+    feedthrough: bool = True
+    optional: bool = False
+    many: bool = False
+    fresh: str | None = None
+
+
+@dataclass(frozen=True)
+class Output(Port):
+    """An output. It holds its value until the kernel writes it again.
+
+    `when` names an Event: the output is then emitted only on ticks where the kernel sets that.
+    `missing` says whether it may be NaN. By default it may in a block without State, while an
+    input is NaN. With `every`, it is a signal of that many times the block's period, and the
+    kernel must write it only where `self.tick % every == 0`.
+    """
+
+    when: str | None = None
+    missing: bool | None = None
+    every: int = 1
+
+
+@dataclass(frozen=True)
+class Data(Member):
+    """Coefficients, tables or work space. `setup` gives the value, and with it the shape.
+
+    The shape is fixed when compiling, which is fastest. With `variable`, it is data too, so
+    that another length compiles nothing.
+    """
+
+    initial: Any = 0
+    dtype: type = float
+    variable: bool = False
+
+
+@dataclass(frozen=True)
+class State(Data):
+    """Memory from one tick to the next. `reset` puts back the value that `setup` left."""
+
+
+@dataclass(frozen=True)
+class Event(Member):
+    """A flag that `step` sets to emit the outputs that name it. It clears after each tick."""
+
+
+@dataclass(frozen=True)
+class Random(Member):
+    """A random stream, for `normal(self.rng)` and `uniform(self.rng)`."""
+
+
+def computes(*outputs: str, reads: Sequence[str] = ()) -> Callable[[Function], Function]:
+    """Mark a method as the kernel of some outputs, which depend on the inputs `reads` alone.
+
+    It lets a loop pass through a block that has feedthrough between other ports. The method
+    writes these outputs and nothing else.
+    """
+
+    def mark(function: Function) -> Function:
+        function.__dict__["_computes"] = (outputs, tuple(reads))
+        return function
+
+    return mark

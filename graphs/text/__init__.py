@@ -1,0 +1,1 @@
+"""From YAML to a description of the model, and back."""

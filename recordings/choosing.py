@@ -1,0 +1,149 @@
+"""Finds the columns that a user names, and the time column that a file marks."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
+
+from .column_units import seconds_in
+from .options import Choice, Key, Options
+from .table import Column, Table, fault
+
+_TIME_NAME = re.compile(
+    r"(elapsed|relative|unix|utc)?[ _]?"
+    r"(t|time|time[ _]?stamps?|stamp|date|date[ _/]?time|epoch|elapsed|seconds?)"
+    r"([ _](s|ms|us|ns))?",
+    re.IGNORECASE,
+)
+_AXIS_NAME = re.compile(r"x([-_ ](axis|value))?", re.IGNORECASE)
+
+
+def keys_of(choice: Choice) -> tuple[Key, ...]:
+    return choice if isinstance(choice, tuple) else (choice,)
+
+
+def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
+    """The columns of values, and those of the time stamps."""
+    if options.columns is None:
+        chosen = [_only_data_column(table, options)]
+    else:
+        chosen = [find(table, key) for key in keys_of(options.columns)]
+    if options.time is not None:
+        time = list(dict.fromkeys(find(table, k, chosen[0].axis) for k in keys_of(options.time)))
+        if len(time) > 2 or any(column.shape for column in time):
+            hint = "Name one column, or the date and the time of day as a list of two."
+            raise ModelError("the stamps must be one number or date a row", hint, param="time")
+        return chosen, time
+    if options.period is not None:
+        return chosen, []
+    if len({column.period for column in chosen}) > 1:
+        cause = f"the columns {', '.join(map(str, chosen))} differ in their period"
+        raise fault(table.path, None, cause, "Read each with a file_source of its own.")
+    if chosen[0].axis:
+        return chosen, [chosen[0].axis]
+    if (first := likely_time(table)) is None:
+        return chosen, []
+    if options.trusts_time_names or _is_marked(first, table):
+        table.notices.append(f"column {first} is taken as the time")
+        return chosen, [first]
+    if first not in chosen:
+        table.notices.append(
+            f"column {first} is not used as the time; to use it, set 'time: {first.label}'"
+        )
+    return chosen, []
+
+
+def likely_time(table: Table) -> Column | None:
+    """The column whose heading says that it holds the time, if other columns hold values."""
+    filled = [column for column in table.columns if column.has_numbers]
+    if len(filled) < 2:
+        return None
+    if _AXIS_NAME.fullmatch(filled[0].name) and _is_marked(filled[0], table):
+        return filled[0]
+    named = [c for c in filled if _TIME_NAME.fullmatch(c.name) and not c.shape]
+    # T is a temperature as often as not.
+    named = [c for c in named if (seconds_in(c.unit) if c.unit else c.name != "T")]
+    return named[0] if len(named) == 1 else None
+
+
+def _is_marked(column: Column, table: Table) -> bool:
+    """By a unit of time, or as an oscilloscope does: a bare X before channels that have units."""
+    if seconds_in(column.unit):
+        return True
+    others = [other for other in table.columns if other.has_numbers and other is not column]
+    is_bare = not column.unit or counts_samples(column)
+    return column.name == "X" and is_bare and all(c.unit and c.name != "Y" for c in others)
+
+
+def counts_samples(column: Column) -> bool:
+    return column.unit.lower() in ("sequence", "index", "sample", "samples", "point", "points")
+
+
+def _only_data_column(table: Table, options: Options) -> Column:
+    times = [column.axis for column in table.columns]
+    if options.time is None:
+        times.append(likely_time(table))
+    else:
+        times += [c for key in keys_of(options.time) for c in _matches(table, key)]
+    data = [column for column in table.columns if column.has_numbers and column not in times]
+    parts = {
+        c for whole in data if whole.shape for c in data if c.name.startswith(f"{whole.name}[")
+    }
+    data = [column for column in data if column not in parts]
+    if len(data) == 1:
+        return data[0]
+    cause = f"the file has {len(data) or 'no'} columns of data"
+    raise fault(table.path, table.names_line, cause, f"Choose with 'columns'. {_listed(table)}")
+
+
+def find(table: Table, key: Key, preferred: Column | None = None) -> Column:
+    matches = _matches(table, key)
+    if preferred in matches:
+        matches = [preferred]
+    if len(matches) > 1:
+        labels = ", ".join(c.name if c.number is None else str(c.number) for c in matches)
+        cause = f"{len(matches)} columns are called {brief(key)}"
+        raise fault(table.path, table.names_line, cause, f"Choose one of these: {labels}.")
+    if not matches:
+        raise _unknown(table, key)
+    if isinstance(key, int) and matches[0].number not in (key, None):
+        table.notices.append(f"{key} is taken as the name of a column, not as its number")
+    return matches[0]
+
+
+def _matches(table: Table, key: Key) -> list[Column]:
+    text, columns = str(key).strip(), table.columns
+    if found := [c for c in columns if c.name == text] or [c for c in columns if text in c.aliases]:
+        return found
+    folded = _folded(text)
+    if found := [c for c in columns if folded in map(_folded, (c.name, *c.aliases))]:
+        return found
+    if text.isdecimal() and len(text) < 10:
+        return [column for column in columns if column.number == int(text)]
+    if match := re.fullmatch(r"(.+?)((?:\[\d{1,9}\])+)", text):
+        index = tuple(map(int, re.findall(r"\d+", match[2])))
+        parts = (table.element(whole, index) for whole in _matches(table, match[1]))
+        return [part for part in parts if part]
+    return []
+
+
+def _folded(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _unknown(table: Table, key: Key) -> ModelError:
+    hint = suggest(str(key), [c.name for c in table.columns if c.name], "columns")
+    if isinstance(key, int) or not hint.startswith("Did"):
+        hint = _listed(table)
+    cause = f"there is no column {brief(key)}"
+    return fault(table.path, table.names_line, cause, f"{hint} {table.names_hint}".strip())
+
+
+def _listed(table: Table) -> str:
+    shown = [column for column in table.columns if column.name or column.has_numbers]
+    labels = ", ".join(column.label for column in shown[:16]) + (", ..." if shown[16:] else ".")
+    if any(column.name for column in shown):
+        return f"The columns are: {labels}"
+    return f"The file names no columns; counted from 0, those with numbers are: {labels}"

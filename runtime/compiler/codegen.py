@@ -1,0 +1,275 @@
+"""Writes the source of the loop. It holds numbers and generated names, never a model's text.
+
+`advance(memory, ticks)` runs that many ticks, or until a clock reaches its stop, and returns
+how many it ran. It returns -1 if an output of the block `m.running` is not finite.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+from ironbird.graphs.contract.kernel_code import reachable_names
+from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing
+
+from .layout import FLAT
+from .missing import Tolerance, tolerances
+from .structure import Recorder, Structure, events_of
+
+# numba's passes cost more than linear time in a function's length, so a long loop is split.
+_SECTION_LINES = 200
+_UNROLL = 3
+CLOCKS_AND_RECORDS, BETWEEN_CHUNKS = -1, -2  # for `m.running`, when no block is
+
+Lines = list[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    kernels: dict[str, tuple[Node, Callable[..., Any]]]
+    sections: list[str]
+
+
+def generate(structure: Structure) -> Source:
+    return _Writer(structure).source()
+
+
+def _indent(lines: Iterable[str]) -> Lines:
+    return [f"    {line}" for line in lines]
+
+
+def _guarded(condition: str, lines: Lines) -> Lines:
+    return [f"if {condition}:", *_indent(lines)] if condition and lines else lines
+
+
+class _Writer:
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.clocks, self.blocks = structure.clocks, structure.blocks
+        self.kernels: dict[str, tuple[Node, Callable[..., Any]]] = {}
+        self.tolerances = tolerances(structure.plan.nodes)
+
+    def source(self) -> Source:
+        pieces = [(self.due(t.timing), self.task(t)) for t in self.structure.plan.tasks]
+        if self.structure.is_profiled:
+            pieces.append(("", [self.running(CLOCKS_AND_RECORDS)]))
+        pieces += [
+            (self.due(recorder.timing), self.record(recorder, f"m.r{number}"))
+            for number, recorder in enumerate(self.structure.recorders)
+        ]
+        pieces += [("", self.clear_events(node)) for node in self.blocks]
+        bodies = [_merged(section) for section in _sections(pieces)]
+        sections = [f"section{number}" for number in range(len(bodies))] if len(bodies) > 1 else []
+        lines = []
+        for name, body in zip(sections, bodies, strict=False):
+            lines += [f"def {name}(m):", *_indent([*body, "return 0"]), ""]
+        calls = [line for name in sections for line in (f"if {name}(m) < 0:", "    return -1")]
+        tick = [*self.start_tick(), *(calls or bodies[0]), *self.end_tick()]
+        loop = ["m = root(memory)", "for done in range(ticks):", *_indent(tick), "return ticks"]
+        lines += ["def advance(memory, ticks):", *_indent(loop), ""]
+        return Source("\n".join(lines), self.kernels, sections)
+
+    # Time. Each clock counts down, in the periods' common step, to its next sample.
+
+    def due(self, timing: Timing | None) -> str:
+        if isinstance(timing, frozenset):
+            return " or ".join(sorted(f"{self.outside(node)}.{flag}" for node, flag in timing))
+        assert timing is not None
+        return f"m.c{self.clocks[timing]}.wait == 0" if len(self.clocks) > 1 else ""
+
+    def time(self, timing: Timing | None) -> str:
+        if not isinstance(timing, Fraction):
+            return "m.now"
+        clock = f"m.c{self.clocks[timing]}"
+        return f"{clock}.tick * {clock}.numerator / {clock}.denominator"
+
+    def start_tick(self) -> Lines:
+        has_events = any(events_of(node) for node in self.blocks)
+        lines = []
+        for period, number in self.clocks.items():
+            body = [f"if m.c{number}.tick >= m.c{number}.stop:", "    return done"]
+            body += [f"m.now = {self.time(period)}"] if has_events else []
+            lines += _guarded(self.due(period), body)
+        return lines
+
+    def end_tick(self) -> Lines:
+        if len(self.clocks) == 1:
+            return ["m.c0.tick += 1"]
+        clocks = [f"m.c{number}" for number in self.clocks.values()]
+        lines = []
+        for clock in clocks:
+            restart = [f"{clock}.tick += 1", f"{clock}.wait = {clock}.interval"]
+            lines += _guarded(f"{clock}.wait == 0", restart)
+        lines.append(f"skip = min({', '.join(f'{clock}.wait' for clock in clocks)})")
+        return lines + [f"{clock}.wait -= skip" for clock in clocks]
+
+    def running(self, number: int) -> str:
+        return f"announce(m, {number})" if self.structure.is_profiled else f"m.running = {number}"
+
+    def clear_events(self, node: Node) -> Lines:
+        return [f"{self.outside(node)}.{flag} = False" for flag in events_of(node)]
+
+    # Signals.
+
+    def outside(self, node: Node) -> str:
+        """The frame in which readers find a block's outputs and events."""
+        return f"m.{'x' if node.shape else 'b'}{self.blocks[node]}"
+
+    def flat(self, tap: Tap) -> str:
+        return f"{self.outside(tap.node)}.{FLAT}{tap.node.ports[tap.port].attr}"
+
+    def element(self, tap: Tap, index: int | str = 0, dtype: type | None = None) -> str:
+        if not tap.node.output_signal(tap.port).shape:
+            value = f"{self.outside(tap.node)}.{tap.node.ports[tap.port].attr}"
+        else:
+            at = tap.start + index if isinstance(index, int) else f"{tap.start} + {index}"
+            value = f"{self.flat(tap)}[{at}]"
+        if dtype is bool and tap.signal.dtype is not bool:
+            return f"abs({value}) > 0"  # so that NaN is false
+        return f"{value} * m.{self.structure.scales[tap]}" if tap.scale != 1 else value
+
+    def copy(self, target: str, at: int | str, tap: Tap, dtype: type) -> Lines:
+        size = tap.signal.size
+        if size <= _UNROLL:
+            places = [at + i if isinstance(at, int) else f"{at} + {i}" for i in range(size)]
+            return [f"{target}[{p}] = {self.element(tap, i, dtype)}" for i, p in enumerate(places)]
+        arguments = f"{target}, {at}, {self.flat(tap)}, {tap.start}, {size}"
+        if dtype is bool:
+            return [f"test({arguments})"]
+        if tap.scale != 1:
+            return [f"convert({arguments}, m.{self.structure.scales[tap]})"]
+        return [f"copy({arguments})"]
+
+    def feed(self, node: Node, name: str, frame: str) -> Lines:
+        port, signal = node.inputs[name], node.signals[name]
+        lines = []
+        if flag := node.fresh_flags().get(name):
+            lines.append(f"{frame}.{port.fresh} = m.x{self.blocks[node]}.{flag}")
+        for number, tap in enumerate(node.taps[name]):
+            if signal.shape:
+                target = f"{frame}.{FLAT}{port.attr}"
+                lines += self.copy(target, number * signal.size, tap, signal.dtype)
+            else:
+                value = self.element(tap, "i" if tap.signal.size > 1 else 0, signal.dtype)
+                lines.append(f"{frame}.{port.attr}{f'[{number}]' if port.many else ''} = {value}")
+        return lines
+
+    def record(self, recorder: Recorder, frame: str) -> Lines:
+        lines = [f"row = {frame}.count", f"{frame}.count = row + 1"]
+        if not isinstance(recorder.timing, Fraction):
+            lines.append(f"{frame}.times[row] = m.now")
+        for number, probe in enumerate(recorder.probes):
+            signal = probe.tap.signal
+            lines += self.copy(
+                f"{frame}.p{number}", f"row * {signal.size}", probe.tap, signal.dtype
+            )
+        return lines
+
+    # Blocks.
+
+    def task(self, task: Task) -> Lines:
+        node = task.node
+        extra = f"m.x{self.blocks[node]}"
+        if task.name == LATCH_TASK:
+            assert task.event is not None
+            condition = self.element(task.event, dtype=bool) if task.latch == "reset" else ""
+            return _guarded(condition, [f"{extra}.{task.latch} = True"])
+        if task.name == CONTROL_TASK:
+            return self.controls(node, extra)
+        lines = _guarded(f"{extra}.enable" if "enable" in node.taps else "", self.call(task))
+        if task.name == ("update" if "update" in node.methods else "step"):
+            lines += [f"{extra}.{flag} = False" for flag in node.fresh_flags().values()]
+            if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
+                lines.append(f"{extra}.tick += 1")
+        return lines
+
+    def controls(self, node: Node, extra: str) -> Lines:
+        lines = []
+        if taps := node.taps.get("enable"):
+            lines.append(f"{extra}.enable = {' and '.join(self.element(t, 0, bool) for t in taps)}")
+        if taps := node.taps.get("reset"):
+            levels = [self.element(t, 0, bool) for t in taps if isinstance(t.timing, Fraction)]
+            restore = [f"restore(m.words, m.heap, {extra}.reset__spans)", f"{extra}.reset = False"]
+            lines += _guarded(" or ".join([*levels, f"{extra}.reset"]), restore)
+        return lines
+
+    def call(self, task: Task) -> Lines:
+        node, number = task.node, self.blocks[task.node]
+        frame, extra = f"b{number}", f"m.x{number}"
+        method = node.methods.get(task.name)
+        lines = [line for port in task.reads for line in self.feed(node, port, frame)]
+        if method is None and not lines:
+            return []
+        if method is not None:
+            names = reachable_names([method], node.methods)
+            if "t" in names:
+                lines.append(f"{frame}.t = {self.time(node.timing)}")
+            if "tick" in names:
+                timing = node.timing
+                counter = f"m.c{self.clocks[timing]}" if isinstance(timing, Fraction) else extra
+                lines.append(f"{frame}.tick = {counter}.tick")
+            kernel = f"kernel{len(self.kernels)}"
+            self.kernels[kernel] = (node, method)
+            lines += [f"{kernel}({frame})", *self.check_finite(task, frame, names)]
+        if not node.shape:
+            return [self.running(number), f"{frame} = m.{frame}", *lines]
+        for port in task.writes:
+            attr = node.ports[port].attr
+            lines.append(f"{extra}.{FLAT}{attr}[i] = {frame}.{attr}")
+        for flag in events_of(node):
+            lines += [f"{extra}.{flag} |= {frame}.{flag}", f"{frame}.{flag} = False"]
+        return [
+            self.running(number),
+            f"for i in range({len(node.channels)}):",
+            *_indent([f"{frame} = next_frame(m.{frame}, i)", *lines]),
+        ]
+
+    def check_finite(self, task: Task, frame: str, names: set[str]) -> Lines:
+        node = task.node
+        failures = []
+        for name in task.writes:
+            if node.signals[name].dtype is not float:
+                continue
+            tolerance = self.tolerances[node, name]
+            attr = node.ports[name].attr
+            if attr not in names and name not in node.used:  # nothing writes it or reads it
+                continue
+            if node.signals[name].shape:
+                flat = f"{frame}.{FLAT}{attr}"
+                infinite, not_finite = f"has_inf({flat})", f"not all_finite({flat})"
+            else:
+                infinite = f"is_infinite({frame}.{attr})"
+                not_finite = f"not is_finite({frame}.{attr})"
+            if tolerance is Tolerance.WITH_INPUT:
+                inputs = [node.inputs[p] for p in task.reads if node.signals[p].dtype is float]
+                excused = " or ".join(f"has_nan({frame}.{FLAT}{port.attr})" for port in inputs)
+                not_finite += f" and ({infinite} or not ({excused or False}))"
+            failure = infinite if tolerance is Tolerance.ALWAYS else f"({not_finite})"
+            when = node.outputs[name].when
+            failures.append(f"({frame}.{when} and {failure})" if when else failure)
+        return _guarded(" or ".join(failures), ["return -1"]) if failures else []
+
+
+def _sections(pieces: list[tuple[str, Lines]]) -> list[list[tuple[str, Lines]]]:
+    sections: list[list[tuple[str, Lines]]] = [[]]
+    is_long = sum(len(lines) for _, lines in pieces) > 3 * _SECTION_LINES
+    length = 0
+    for piece in pieces:
+        if is_long and length > _SECTION_LINES:
+            sections.append([])
+            length = 0
+        sections[-1].append(piece)
+        length += len(piece[1])
+    return sections
+
+
+def _merged(pieces: list[tuple[str, Lines]]) -> Lines:
+    """Neighbours that are due together share one test."""
+    lines = []
+    for condition, group in groupby((p for p in pieces if p[1]), key=lambda piece: piece[0]):
+        lines += _guarded(condition, [line for _, body in group for line in body])
+    return lines
