@@ -83,7 +83,7 @@ class Circuit:
         self._nodes = {node.path: node for node in self.plan.nodes}
         # The plan has lost the ports of subgraphs, so the wires are laid once more.
         self._wiring = Wiring(flatten(model, Faults(), True), Faults(), True)
-        self._nodes = {node.path: node for node in self._wiring.top.nodes()}
+        self._rewired = {node.path: node for node in self._wiring.top.nodes()}
         self._pins: dict[Pin, _Port] = {}
         self._links: list[tuple[Vertex, Vertex]] = []
         cuts = [opened] if isinstance(opened, str | End) else list(opened)
@@ -146,7 +146,7 @@ class Circuit:
         return _picked(self._port(feed.pin), feed.indices)
 
     def _feeds(self, node: Node, port: str) -> list[list[Vertex]]:
-        owners: list[Node | Scope] = [self._nodes[node.path]]
+        owners: list[Node | Scope] = [self._rewired[node.path]]
         if port not in node.inputs:  # a subgraph hands its controls down
             owners += [s for s in self._wiring.top.scopes() if node.path.startswith(f"{s.path}.")]
         feeds = [f for owner in owners for f in self._wiring.feeds.get(Pin(owner, port), [])]
