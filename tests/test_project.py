@@ -49,3 +49,12 @@ def test_each_folder_is_small_and_says_what_it_is_for():
     for folder in source_folders():
         assert len(list(folder.glob("*.py"))) <= 16, folder  # with its __init__.py
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder
+
+
+def test_the_architecture_page_matches_the_tree():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    for path in re.findall(r"`(\w+/[\w/]+(?:\.py)?)`", page):
+        assert (ROOT / path).exists(), path
+    for parts in (folder.relative_to(ROOT).parts for folder in source_folders()):
+        if len(parts) == 1 or (len(parts) == 2 and parts[0] != "blocks"):
+            assert f"`{parts[-1]}/`" in page, parts
