@@ -15,7 +15,7 @@ from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.basics.values import SWITCH_WORDS, plain
 from ironbird.graphs.contract import params as kinds
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.description import ESTIMATE_KEYS, Description
+from ironbird.graphs.contract.description import ESTIMATE_KEYS, INHERIT, Description
 from ironbird.graphs.contract.registry import BLOCKS, STEPS, STUDIES, Registry
 from ironbird.graphs.text.library import FORMAT_VERSION, bundled
 
@@ -97,9 +97,18 @@ def _settings(kind: Any) -> Schema:
     properties: Schema = {"type": {}, "doc": {"description": "A remark."}}
     if isinstance(kind, Description):
         properties["period"] = _ref("time")
+        properties[INHERIT] = {
+            "description": "The params to take from this model: true for all of the same name.",
+            **_either({"type": "boolean"}, _one_or_list({"enum": list(kind.params) or [None]})),
+        }
         for name, setting in kind.params.items():
             properties[name] = {"default": setting.value} if _is_plain(setting.value) else {}
-        return {"description": kind.doc, "properties": properties, "additionalProperties": False}
+        return {
+            "description": kind.doc,
+            "properties": properties,
+            "patternProperties": {rf"^{name}\.": {} for name in kind.blocks},
+            "additionalProperties": False,
+        }
     for name, declared in params_of(kind).items():
         unit = (
             f" [{declared.unit}]"

@@ -121,7 +121,10 @@ class Graph:
         )
 
     def add(self, name: str, block: Block | Graph | str, /, doc: str = "", **settings: Any) -> End:
-        """Add a block, a subgraph as it now stands, or a type by name, with further settings."""
+        """Add a block, a subgraph as it now stands, or a type by name, with further settings.
+
+        `inherit=True` hands a subgraph this graph's params of the same names; a list picks some.
+        """
         place = calling_place()
         check_name(name, place)
         if name in self._model.blocks:
@@ -142,13 +145,15 @@ class Graph:
                 "Make one from its class, like Gain(k=2).",
                 place=place,
             )
-        self._model.blocks[name] = Entry(kind, _entry_settings(kind, settings, place), place, doc)
+        entry = Entry(kind, _entry_settings(kind, settings, place), place, doc)
+        self._model.blocks[name] = self._model.passed_on(entry)
         return End(name)
 
     def update(self, name: str, /, **settings: Any) -> None:
         """Change some settings of a block."""
         entry = self._model.entry(name)
         changed = _entry_settings(entry.kind, settings, calling_place())
+        changed = self._model.passed_on(replace(entry, settings=changed)).settings
         self._model.blocks[name] = replace(entry, settings=entry.settings | changed)
 
     def remove(self, name: str) -> None:
@@ -203,7 +208,10 @@ class Graph:
         duration: str | float | Fraction | None = None,
         seed: int | str | None = None,
     ) -> Graph:
-        """A copy with some values changed, which can be changed further."""
+        """A copy with some values changed, which can be changed further.
+
+        A key of `params` is a param, or the dotted path of a parameter, like "readout.adc.bits".
+        """
         graph = graph_of(self._model.copy())
         if name is not None:
             check_name(name, calling_place())

@@ -161,11 +161,7 @@ models:
         booms: [[10, 0, 0], [0, 10, 0], [0, 0, 10]]
         sigma: ${electric_sigma}
       switch: {type: expression, expr: "e if ${use_efield} else nan", inputs: {e: V/m}, unit: V/m}
-      guess:
-        type: efield_first_guess
-        rate: ${rate}
-        attitude_sigma: ${attitude_sigma}
-        rate_sigma: ${rate_sigma}
+      guess: {type: efield_first_guess, inherit: [rate, attitude_sigma, rate_sigma]}
       filter:
         type: attitude_filter
         inertia: ${inertia}

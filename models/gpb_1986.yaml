@@ -24,10 +24,7 @@ models:
       matching_time: 3 h
     blocks:
       sky: {type: gpb_sky, start: "${start}", proper_motion: "${proper_motion}", deflection: 0 mas}
-      attitude:
-        type: gpb_attitude
-        roll_period: ${roll_period}
-        pointing_sigma: ${pointing_sigma}
+      attitude: {type: gpb_attitude, inherit: true}
       dither:
         type: sine
         amplitude: ${dither_amplitude}
@@ -39,10 +36,7 @@ models:
         inputs: {error: arcsec, dither: arcsec, psi: rad}
         expr: ["error[0] + dither * sin(psi)", "error[1] + dither * cos(psi)"]
         unit: arcsec
-      gyro:
-        type: gpb_gyro
-        geodetic_rate: ${geodetic_rate}
-        frame_dragging_rate: ${frame_dragging_rate}
+      gyro: {type: gpb_gyro, inherit: true}
       deviates:
         type: uniform_noise
         asd: ${sqrt(2 * 0.018) * noise_factor} arcsec/sqrt(Hz)
@@ -72,9 +66,8 @@ models:
         unit: arcsec
       filter:
         type: gpb_single_step
+        inherit: [telescope_sigma, proper_motion]
         noise_sigma: ${0.0454 * noise_factor} arcsec
-        telescope_sigma: ${telescope_sigma}
-        proper_motion: ${proper_motion}
       feedback: {type: gain, k: "${gain_matching / matching_time}"}
       K: {type: integrator, initial: 1, unit: "1"}
     wires:

@@ -49,21 +49,16 @@ models:
       step2_widening: 25
       lag: 5000 s # of the second pass: longer than a window, and shorter than an orbit
     blocks:
-      reduction: &reduction
+      reduction:
         type: gpb_first_pass
-        declination: ${declination}
-        measurement_sigma: ${measurement_sigma}
-        passes: ${passes}
-        step1_process_sigma: ${step1_process_sigma}
-        step2_process_sigma: ${step2_process_sigma}
-        gyro: ${gyro}
-        mirrored_deflection: ${mirrored_deflection}
+        inherit:
+          [declination, measurement_sigma, passes, step1_process_sigma, step2_process_sigma, gyro,
+           mirrored_deflection]
       again:
-        <<: *reduction
         type: gpb_second_pass
-        step1_widening: ${step1_widening}
-        step2_widening: ${step2_widening}
-        lag: ${lag}
+        inherit:
+          [declination, measurement_sigma, passes, step1_process_sigma, step2_process_sigma, gyro,
+           mirrored_deflection, step1_widening, step2_widening, lag]
       late_signal: &late {type: delay, time: "${lag}"}
       late_roll: *late
       late_visible: *late
@@ -192,11 +187,10 @@ models:
       polhode_states: true
     blocks:
       reduction:
-        <<: *reduction
         type: gpb_polhode_reduction
-        orbits: ${orbits}
-        polhode_states: ${polhode_states}
-        polhode_period: ${polhode_period}
+        inherit:
+          [declination, measurement_sigma, passes, step1_process_sigma, step2_process_sigma, gyro,
+           mirrored_deflection, orbits, polhode_states, polhode_period]
     studies:
       polhode:
         type: sweep

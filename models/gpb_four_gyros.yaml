@@ -36,19 +36,11 @@ models:
       measurement_sigma: 0.0192 arcsec # the SQUID at the roll frequency, telescope and converter
       passes: 3
     blocks:
-      sky:
-        type: gpb_sky
-        start: ${start}
-        right_ascension: ${right_ascension}
-        declination: ${declination}
-        parallax: ${parallax}
-        proper_motion: ${proper_motion}
+      sky: {type: gpb_sky, inherit: true}
       attitude:
         type: gpb_attitude
+        inherit: true
         pointing_sigma: ${pointing_error * pointing_sigma}
-        roll_period: ${roll_period}
-        roll_control_error: ${roll_control_error}
-        roll_measurement_error: ${roll_measurement_error}
       telescope_x: &telescope
         type: gpb_telescope
         gyro: 1
@@ -57,24 +49,12 @@ models:
       telescope_y: {<<: *telescope, gyro: 3}
       gyro1: &gyro
         type: gpb_gyro
+        inherit: true
         gyro: 1
-        geodetic_rate: ${geodetic_rate}
-        frame_dragging_rate: ${frame_dragging_rate}
-        declination: ${declination}
-        misalignment: ${misalignment}
-        creep: ${creep}
       gyro2: {<<: *gyro, gyro: 2}
       gyro3: {<<: *gyro, gyro: 3}
       gyro4: {<<: *gyro, gyro: 4}
-      readout1: &readout
-        type: gpb_readout
-        squid_noise: ${squid_noise}
-        bias_drift: ${bias_drift}
-        scale_factor_drift: ${scale_factor_drift}
-        polhode: ${polhode}
-        flux_jumps: ${flux_jumps}
-        converter: ${converter}
-        telemetry_gaps: ${telemetry_gaps}
+      readout1: &readout {type: gpb_readout, inherit: true}
       readout2: *readout
       readout3: *readout
       readout4: *readout
@@ -84,10 +64,8 @@ models:
       difference4: {type: subtract}
       reduction1: &reduction
         type: gpb_reduction
+        inherit: [declination, measurement_sigma, passes]
         gyro: 1
-        declination: ${declination}
-        measurement_sigma: ${measurement_sigma}
-        passes: ${passes}
       reduction2: {<<: *reduction, gyro: 2}
       reduction3: {<<: *reduction, gyro: 3}
       reduction4: {<<: *reduction, gyro: 4}

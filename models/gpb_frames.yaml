@@ -11,17 +11,10 @@ models:
     blocks:
       celestial:
         type: gpb_celestial_frames
-        start: ${start}
+        inherit: true
         inclination: ${pi / 2 + inclination_offset}
         node: ${right_ascension + node_offset}
-        inclination_rate: ${inclination_rate}
-        node_rate: ${node_rate}
-      star:
-        type: gpb_star_frames
-        right_ascension: ${right_ascension}
-        declination: ${declination}
-        parallax: ${parallax}
-        exact_aberration: ${exact_aberration}
+      star: {type: gpb_star_frames, inherit: true}
       body: {type: gpb_body_frames, telescope_null: "${telescope_null}", mass_trim: "${mass_trim}"}
       spin_in_a0:
         type: expression

@@ -27,11 +27,7 @@ models:
       scaling: {type: gain, k: 4 mV/arcsec}
       generator: {type: dac, bits: 21, range: [-1.048576 V, 1.048576 V], takes: level, unit: V}
 
-      controller:
-        type: niobium_controller
-        room_drift: ${room_drift}
-        thermal_time: ${thermal_time}
-        regulation: ${regulation}
+      controller: {type: niobium_controller, inherit: true}
       scale_drift: {type: band_limited_wiener, q: "${7e-5 ** 2 * squid_drift} 1/day", tau: 1 h}
       own_bias: # enough to bring the bias's correlation with the temperature down to 0.968
         type: band_limited_wiener
@@ -59,10 +55,7 @@ models:
         period: 10 s
       step1: &step1
         type: niobium_step1
-        bias_process_sigma: ${bias_process_sigma}
-        measurement_sigma: ${measurement_sigma}
-        model_delay: ${model_delay}
-        roll_period: ${roll_period}
+        inherit: [bias_process_sigma, measurement_sigma, model_delay, roll_period]
         period: 10 s
     wires:
       - sky.star -> spacecraft.star

@@ -65,8 +65,7 @@ models:
         sigma: ${probe_noise}
       guess:
         type: efield_first_guess
-        attitude: ${attitude}
-        rate: ${rate}
+        inherit: [attitude, rate]
         attitude_sigma: 2 deg
         rate_sigma: 0.05 rad/s
     wires:

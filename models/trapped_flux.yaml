@@ -27,14 +27,7 @@ models:
       roll_rate: {type: constant, value: "${1 / roll_period}", unit: Hz}
       roll: {type: expression, expr: 2 * pi * (rate * t - floor(rate * t)), unit: rad}
       rotor: {type: averaged_rotor, preset: "gpb${gyro}", initial_phase: 1, initial_spin_phase: 2}
-      snapshots:
-        type: gpb_snapshots
-        truth: ${truth}
-        radius_ratio: ${radius_ratio}
-        noise: ${noise}
-        lost: ${lost}
-        gap_length: ${gap_length}
-        rough_spin: ${rough_spin}
+      snapshots: {type: gpb_snapshots, inherit: true}
       # The low-frequency readout of the star's aberration, which tells the sign of the map.
       angle:
         type: expression
@@ -109,11 +102,7 @@ models:
       rough_period: *rough_period
     blocks:
       sky: {type: gpb_sky}
-      spacecraft:
-        type: gpb_spacecraft
-        geodetic_rate: ${geodetic_rate}
-        frame_dragging_rate: ${frame_dragging_rate}
-        roll_period: ${roll_period}
+      spacecraft: {type: gpb_spacecraft, inherit: [geodetic_rate, frame_dragging_rate, roll_period]}
       rotor: {type: averaged_rotor, preset: "gpb${gyro}", initial_phase: 1, initial_spin_phase: 2}
       flux: {type: trapped_flux, pattern: rotor, method: "${truth}", radius_ratio: "${radius_ratio}"}
       false_angle:
@@ -133,13 +122,8 @@ models:
       roll: {type: expression, expr: 2 * pi * (rate * t - floor(rate * t)), unit: rad}
       snapshots:
         type: gpb_snapshots
+        inherit: true
         period: 40 s
-        truth: ${truth}
-        radius_ratio: ${radius_ratio}
-        noise: ${noise}
-        lost: ${lost}
-        gap_length: ${gap_length}
-        rough_spin: ${rough_spin}
       # The angle is the aberration, which is known, and an offset of the spin, which is not.
       angle_terms:
         type: expression

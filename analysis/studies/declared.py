@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.contract.description import Description
 from ironbird.graphs.contract.params import Integer, Kind, Param, Real, Structure, Time, param
 from ironbird.graphs.contract.study import Study
@@ -128,11 +128,12 @@ def _by_param(
         raise ModelError(f"{brief(given)} is not a mapping", hint, param=key)
     found = {}
     for name, value in (given or {}).items():
-        if name not in model.params:
-            hint = suggest(name, model.params, "params")
-            if value is None:
-                hint = "Inside { }, put quotes around text that holds a comma."
-            raise ModelError(f"model '{model.name}' has no param '{name}'", hint, param=key)
+        try:
+            model.param(name)
+        except ModelError as error:
+            quotes = "Inside { }, put quotes around text that holds a comma."
+            hint = quotes if value is None else error.faults[0].hint
+            raise ModelError(error.faults[0].cause, hint, param=key) from None
         try:
             found[name] = read(value)
         except ModelError as error:

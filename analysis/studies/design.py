@@ -113,5 +113,5 @@ def design_of(
         },
         grid={name: [data(name, v) for v in axis] for name, axis in study._axes(model).items()},
         points=points,
-        defaults={name: as_data(model.params[name].value) for point in points for name in point},
+        defaults={name: as_data(model.param(name).value) for point in points for name in point},
     )

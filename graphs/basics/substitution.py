@@ -7,7 +7,7 @@ import functools
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,13 @@ class Unset(ModelError):
     """A param that has no default and was given no value."""
 
 
+@dataclass(frozen=True)
+class OuterSetting(Setting):
+    """One that was given by its path. Its `${...}` means the params of the model that gave it."""
+
+    params: Params
+
+
 class Params:
     """The params of one model or one use of a subgraph, evaluated when first needed."""
 
@@ -80,7 +87,8 @@ class Params:
 
         In a formula, a quantity is written in SI and in brackets, so that it stays one number.
         """
-        return self._fill(setting.value, setting.place.directory, as_formula)
+        params = setting.params if isinstance(setting, OuterSetting) else self
+        return params._fill(setting.value, setting.place.directory, as_formula)
 
     def _fill(self, value: Any, directory: Path, as_formula: bool) -> Any:
         if isinstance(value, list):

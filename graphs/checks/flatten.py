@@ -11,7 +11,7 @@ import numpy as np
 
 from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief, suggest
-from ironbird.graphs.basics.substitution import Params, Unset
+from ironbird.graphs.basics.substitution import OuterSetting, Params, Unset
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.contract.description import Description, Entry
 from ironbird.graphs.contract.params import Param, Time
@@ -117,14 +117,30 @@ def _check_choice(value: Any, choices: Any) -> None:
         raise ModelError(f"{brief(value)} is not one of its choices", hint)
 
 
+def handed_inwards(
+    entry: Entry, outer: Params, faults: Faults, subject: str = ""
+) -> tuple[Description, dict[str, Setting]]:
+    """A subgraph with the dotted settings of its use applied, and that use's other settings."""
+    model: Description = entry.kind
+    settings = dict(entry.settings)
+    for name, setting in entry.settings.items():
+        if "." in name and name not in model.params:
+            model = model.copy()
+            if not isinstance(settings.pop(name), OuterSetting):
+                setting = OuterSetting(setting.value, setting.place, outer)
+            with faults.at(setting.place, subject):
+                model.set_param(name, setting)
+    return model, settings
+
+
 def _subgraph(path: str, entry: Entry, outer: Scope, faults: Faults, is_open: bool) -> Scope | None:
     """The scope of one use of a subgraph, unless a value for it cannot be had."""
-    model: Description = entry.kind
     subject = f"block '{path}'"
+    model, settings = handed_inwards(entry, outer.params, faults, subject)
     params = dict(model.params)
     wanted = 0
     filled = {}
-    for name, setting in entry.settings.items():
+    for name, setting in settings.items():
         if name not in params and name != "period":
             hint = suggest(name, [*params, "period"], f"parameters of {model.name}")
             faults.add(setting.place, subject, f"unknown parameter '{name}'", hint)

@@ -9,9 +9,13 @@ from itertools import pairwise
 from typing import Any
 
 from ironbird.graphs.basics.errors import Fault, ModelError, Place, brief, suggest
-from ironbird.graphs.basics.values import Setting
+from ironbird.graphs.basics.values import Setting, plain
+
+from .declaration import params_of
+from .params import REQUIRED
 
 ESTIMATE_KEYS = ("value", "sigma", "variance", "truth", "unit")
+INHERIT = "inherit"
 NAME = r"\w+(?:-\w+)*"
 
 
@@ -29,6 +33,15 @@ class Entry:
     settings: dict[str, Setting]
     place: Place
     doc: str = ""
+
+    def defaults(self) -> dict[str, Setting]:
+        """All that may be set on this block or subgraph."""
+        if isinstance(self.kind, Description):
+            return {"period": Setting(None, self.place)} | self.kind.params
+        return {
+            name: Setting(None if param.default is REQUIRED else plain(param.default), self.place)
+            for name, param in (params_of(self.kind) if self.kind else {}).items()
+        }
 
 
 @dataclass(frozen=True)
@@ -76,14 +89,73 @@ class Description:
     def subgraphs(self) -> Iterator[Description]:
         return (e.kind for e in self.blocks.values() if isinstance(e.kind, Description))
 
+    def param(self, name: str) -> Setting:
+        """One of its params, or what the block at a dotted path has for a parameter."""
+        if name in self.params:
+            return self.params[name]
+        block, dot, rest = name.partition(".")
+        if not dot:
+            hint = suggest(name, self.params, "params")
+            raise ModelError(f"model '{self.name}' has no param '{name}'", hint, place=self.place)
+        return self._at_path(block, rest, "")
+
+    def _at_path(self, block: str, key: str, within: str) -> Setting:
+        if block not in self.blocks:
+            hint = suggest(block, self.blocks, "blocks")
+            raise ModelError(f"there is no block '{within}{block}'", hint)
+        entry, (inner, dot, rest) = self.blocks[block], key.partition(".")
+        own = entry.defaults()
+        if entry.kind is None:  # its unknown type is a fault already
+            default = Setting(None, entry.place)
+        elif key in own:
+            default = own[key]
+        elif dot and isinstance(entry.kind, Description):
+            default = entry.kind._at_path(inner, rest, f"{within}{block}.")
+        else:
+            hint = suggest(key, own, "parameters")
+            if isinstance(entry.kind, Description) and key in entry.kind.blocks:
+                hint = f"That is a block: add one of its parameters, as in '{key}.period'."
+            raise ModelError(f"block '{within}{block}' has no parameter '{key}'", hint)
+        return entry.settings.get(key, default)
+
     def set_param(self, name: str, setting: Setting) -> None:
-        if name not in self.params:
+        """A dotted path becomes a setting of the outermost block, which hands it inwards."""
+        try:
+            self.param(name)
+        except ModelError as error:
             raise ModelError(
-                f"model '{self.name}' has no param '{name}'",
-                suggest(name, self.params, "params"),
-                place=self.place,
-            )
-        self.params[name] = setting
+                replace(f, place=f.place or setting.place) for f in error.faults
+            ) from None
+        if name in self.params:
+            self.params[name] = setting
+        else:
+            block, _, key = name.partition(".")
+            entry = self.blocks[block]
+            self.blocks[block] = replace(entry, settings=entry.settings | {key: setting})
+
+    def passed_on(self, entry: Entry) -> Entry:
+        """A subgraph's use, with `inherit` spelled out as `name: ${name}`.
+
+        This happens where the use is written, so that a param that a later `extends` adds
+        cannot reach the subgraph by an accident of its name.
+        """
+        inner, settings = entry.kind, dict(entry.settings)
+        if not isinstance(inner, Description) or INHERIT in inner.params or INHERIT not in settings:
+            return entry
+        asked = settings.pop(INHERIT)
+        if isinstance(asked.value, bool | None):
+            names = [name for name in inner.params if name in self.params and asked.value]
+        else:
+            listed = asked.value if isinstance(asked.value, list) else [asked.value]
+            names = [str(name) for name in listed]
+        for name in names:
+            for model in (self, inner):
+                if name not in model.params:
+                    cause = f"cannot inherit {brief(name)}: model '{model.name}' has no such param"
+                    hint = suggest(name, model.params, "params")
+                    raise ModelError(cause, hint, place=asked.place)
+        passed = {name: Setting(f"${{{name}}}", asked.place) for name in names}
+        return replace(entry, settings=passed | settings)
 
     def entry(self, name: str) -> Entry:
         if name not in self.blocks:

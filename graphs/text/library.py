@@ -142,7 +142,7 @@ def bundled() -> Mapping[str, ModelFile]:
         ModelFile(path, module.__name__.partition(".")[0])
         for module in plugins("ironbird.models")
         for folder in module.__path__
-        for path in sorted(Path(folder).glob("*.yaml"))
+        for path in sorted(Path(folder).resolve().glob("*.yaml"))
     ]
     return {name: file for file in files for name in file.nodes}
 

@@ -87,6 +87,8 @@ class _Reader:
         self, model: Description, keys: dict[str, Node], names: Namespace, faults: Faults
     ) -> None:
         self.model, self.keys, self.names, self.faults = model, keys, names, faults
+        self.given_params = self.section("params")
+        self.given_blocks = self.section("blocks")
 
     def section(self, key: str) -> dict[str, Node]:
         return mapping(self.keys.get(key), f"'{key}'", self.faults)
@@ -96,11 +98,15 @@ class _Reader:
         if "doc" in keys:
             model.doc = (keys["doc"].text or "").strip()
         model.timing |= {key: keys[key].setting() for key in _TIMING if key in keys}
-        self.read_params(node)
+        inherited = set(model.params)
+        given = self.given_params.items()
+        model.params |= {name: item.setting() for name, item in given if not self.is_path(name)}
         model.choices |= {name: item.setting() for name, item in self.section("choices").items()}
-        for name, block in self.section("blocks").items():
+        for name, block in self.given_blocks.items():
             with self.faults.at(block.place, f"block '{name}'"):
                 self.read_block(name, block)
+        self.read_paths()
+        self.refuse_misspelt_params(node, inherited)
         for key, apply in (("unwire", model.cut_wire), ("wires", model.wires.append)):
             for wire in items(keys.get(key)):
                 with self.faults.at(wire.place):
@@ -118,14 +124,28 @@ class _Reader:
                 with self.faults.at(entry.place, f"{key} '{name}'"):
                     self.read_entry(entries, name, entry, partial(_registered, registry))
 
-    def read_params(self, node: Node) -> None:
-        inherited = set(self.model.params)
-        for name, value in self.section("params").items():
-            self.model.params[name] = value.setting()
-            meant = None if name in inherited else nearest(name, inherited)
-            if meant and not re.search(rf"\$\{{[^}}]*\b{re.escape(name)}\b", str(node.plain())):
+    def refuse_misspelt_params(self, node: Node, inherited: set[str]) -> None:
+        passed = [s.value for entry in self.model.blocks.values() for s in entry.settings.values()]
+        for name in self.model.params.keys() - inherited:
+            meant, use = nearest(name, inherited), rf"\$\{{[^}}]*\b{re.escape(name)}\b"
+            if meant and not re.search(use, str([node.plain(), passed])):
+                place, hint = self.given_params[name].place, f"Did you mean '{meant}'?"
                 cause = "is new in this model, and nothing uses it"
-                self.faults.add(value.place, f"param '{name}'", cause, f"Did you mean '{meant}'?")
+                self.faults.add(place, f"param '{name}'", cause, hint)
+
+    def is_path(self, name: str) -> bool:
+        """A param's own name may hold a dot too, where it cannot be meant for a path."""
+        block, dot, _ = name.partition(".")
+        if not dot or name in self.model.params:
+            return False
+        blocks = [*self.model.blocks, *self.given_blocks]
+        return "extends" in self.keys or bool(nearest(block, blocks))
+
+    def read_paths(self) -> None:
+        for name, value in self.given_params.items():
+            if self.is_path(name):
+                with self.faults.at(value.place, f"param '{name}'"):
+                    self.model.set_param(name, value.setting())
 
     def read_block(self, name: str, node: Node) -> None:
         check_name(name)
@@ -155,7 +175,8 @@ class _Reader:
         kept = inherited.settings if inherited and inherited.kind is kind else {}
         given = {key: value.setting() for key, value in keys.items() if key not in ("type", "doc")}
         doc = (keys["doc"].text or "") if "doc" in keys else inherited.doc if inherited else ""
-        entries[name] = Entry(kind, kept | given, node.place, doc.strip())
+        entry = self.model.passed_on(Entry(kind, given, node.place, doc.strip()))
+        entries[name] = replace(entry, settings=kept | entry.settings)
 
     def read_boundary(self, key: str, ports: dict[str, Place], wire: str) -> None:
         """A list of names to wire by hand, or a mapping from each name to its inner ends."""

@@ -61,7 +61,7 @@ def to_yaml(model: Description, directory: Path | None = None) -> str:
 
 
 def path_keys(kind: Any) -> set[str]:
-    """The settings of a block, or the params of a model, that end up as paths."""
+    """What names a file, of a block's settings, or of a model's params and dotted settings."""
     if not isinstance(kind, Description):
         return {name for name, declared in params_of(kind).items() if declared.kind is File}
     pending = [
@@ -69,7 +69,7 @@ def path_keys(kind: Any) -> set[str]:
         for entry in (*kind.blocks.values(), *kind.analysis.values())
         for key in path_keys(entry.kind) & entry.settings.keys()
     ]
-    found: set[str] = set()
+    found = {f"{name}.{key}" for name, e in kind.blocks.items() for key in path_keys(e.kind)}
     while pending:
         value = pending.pop().value
         start = REFERENCE.match(value) if isinstance(value, str) else None

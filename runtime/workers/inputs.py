@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
-from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.substitution import Params
 from ironbird.graphs.basics.text_files import unreadable
 from ironbird.graphs.basics.values import Setting, plain
+from ironbird.graphs.checks.flatten import handed_inwards
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import Description
 from ironbird.graphs.contract.params import REQUIRED, File, Param
@@ -51,15 +52,17 @@ def _paths(model: Description, params: Params) -> Iterator[tuple[Written, Path]]
     for entry in (*model.blocks.values(), *model.analysis.values()):
         if not _reads_files(entry.kind):
             continue
-        given = {}
-        for name, setting in entry.settings.items():
+        given, kind, settings = {}, entry.kind, entry.settings
+        if isinstance(kind, Description):
+            kind, settings = handed_inwards(entry, params, Faults())
+        for name, setting in settings.items():
             with contextlib.suppress(ModelError):
                 if (value := params.fill(setting)) is not None:
                     given[name] = Setting(value, setting.place)
-        if isinstance(entry.kind, Description):
-            yield from _paths(entry.kind, Params(entry.kind.params | given))
+        if isinstance(kind, Description):
+            yield from _paths(kind, Params(kind.params | given))
             continue
-        for name, param in _file_params(entry.kind).items():
+        for name, param in _file_params(kind).items():
             value = given[name].value if name in given else plain(param.default)
             if value is not None and value is not REQUIRED:
                 with contextlib.suppress(ModelError):
