@@ -40,39 +40,48 @@ Plot = Annotated[Path | None, typer.Option(help="Save a plot (.png, .svg, .pdf).
 Output = Annotated[Path | None, typer.Option("-o", "--output", help="Write every point (.csv).")]
 
 
+@dataclasses.dataclass(frozen=True)
+class LinearOptions:
+    """What every command of linear analysis takes."""
+
+    opened: Opened = None
+    band: Band = None
+    frequencies: Frequencies = None
+    plot: Plot = None
+    output: Output = None
+    as_json: options.Json = False
+    model: options.Model = None
+    sets: options.Sets = None
+    period: Period = None
+    blocks: options.Blocks = None
+
+
 def add_commands(app: typer.Typer) -> None:
-    for command in (bode, margins, noise):
-        app.command()(command)
+    options.add_command(app, bode)
+    options.add_command(app, margins, without=["frequencies"])
+    options.add_command(app, noise)
 
 
 def bode(
     target: options.Target,
     source: Annotated[str, typer.Option("--from", metavar="PORT", help="Where a signal is added.")],
     sink: Annotated[str, typer.Option("--to", metavar="PORT", help="Where it is read.")],
-    opened: Opened = None,
-    band: Band = None,
-    frequencies: Frequencies = None,
-    plot: Plot = None,
-    output: Output = None,
-    as_json: options.Json = False,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    period: Period = None,
-    blocks: options.Blocks = None,
+    *,
+    shared: LinearOptions,
 ) -> None:
     """The transfer function between two ports, with the loops closed. Nothing is simulated."""
     from ironbird.analysis.linear import transfer
 
-    graph = _graph(target, model, sets, blocks, plot, output)
-    found = transfer(graph, source, sink, opened=opened or (), period=period)
-    data = found.bode(frequencies or None, band=band)
-    columns = _save_bode(found, data, band, plot, output)
-    if as_json:
+    graph = _graph(target, shared)
+    found = transfer(graph, source, sink, opened=shared.opened or (), period=shared.period)
+    data = found.bode(shared.frequencies or None, band=shared.band)
+    columns = _save_bode(found, data, shared)
+    if shared.as_json:
         lists = {name: data[name].values.tolist() for name in ("frequency", "magnitude", "phase")}
         about = {"unit": found.unit, "period": found.period, "stability": found.stability}
         say_json({**about, **lists, "notes": found.notes})
         return
-    if not frequencies:
+    if not shared.frequencies:
         columns = _bode_columns(found.bode(_round_frequencies(data["frequency"].values)))
     for name in ("gain [dB]", "phase [deg]"):
         columns[name] = columns[name].round(3) + 0.0
@@ -87,24 +96,17 @@ def margins(
     at: Annotated[
         str, typer.Option(metavar="WIRE", help='Where to break the loop: "a -> b", or a port.')
     ],
-    opened: Opened = None,
-    band: Band = None,
-    plot: Plot = None,
-    output: Output = None,
-    as_json: options.Json = False,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    period: Period = None,
-    blocks: options.Blocks = None,
+    *,
+    shared: LinearOptions,
 ) -> None:
     """The gain and phase margins of a loop, and the Bode plot of its gain."""
     from ironbird.analysis.linear import loop_gain
 
-    graph = _graph(target, model, sets, blocks, plot, output)
-    loop = loop_gain(graph, at, opened=opened or (), period=period)
+    graph = _graph(target, shared)
+    loop = loop_gain(graph, at, opened=shared.opened or (), period=shared.period)
     found = loop.margins()
-    _save_bode(loop, loop.bode(band=band), band, plot, output)
-    if as_json:
+    _save_bode(loop, loop.bode(band=shared.band), shared)
+    if shared.as_json:
         say_json({**dataclasses.asdict(found), "notes": loop.notes})
         return
     verdict = "of unknown stability" if found.stability == "unknown" else found.stability
@@ -128,40 +130,36 @@ def noise(
     referred_to: Annotated[
         str | None, typer.Option(metavar="PORT", help="Divide by the gain from this port.")
     ] = None,
-    opened: Opened = None,
-    band: Band = None,
-    frequencies: Frequencies = None,
-    plot: Plot = None,
-    output: Output = None,
-    as_json: options.Json = False,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    period: Period = None,
-    blocks: options.Blocks = None,
+    *,
+    shared: LinearOptions,
 ) -> None:
     """The predicted noise spectrum at a port, source by source. Nothing is simulated."""
     from ironbird.analysis.linear import plot_noise, predict_noise
 
-    graph = _graph(target, model, sets, blocks, plot, output)
-    given: dict[str, Any] = {"referred_to": referred_to, "opened": opened or (), "period": period}
-    data = predict_noise(graph, at, frequencies or None, band=band, **given)
+    graph = _graph(target, shared)
+    given: dict[str, Any] = {
+        "referred_to": referred_to,
+        "opened": shared.opened or (),
+        "period": shared.period,
+    }
+    data = predict_noise(graph, at, shared.frequencies or None, band=shared.band, **given)
     hertz, notes = data["frequency"].values, data.attrs["notes"].splitlines()
     unit, density = data["rms"].attrs["units"], data["asd"].attrs["units"]
     parts = zip(*(data[k].values for k in ("source", "source_rms", "source_asd")), strict=True)
     curves = [*parts, ("(total)", data["rms"].values, data["asd"].values)]
-    if plot:
-        plot_noise(data, plot)
-    if output:
+    if shared.plot:
+        plot_noise(data, shared.plot)
+    if shared.output:
         columns = {_titled(name, density): asd for name, _, asd in curves}
-        _write(output, {"frequency [Hz]": hertz, **columns})
-    if as_json:
+        _write(shared.output, {"frequency [Hz]": hertz, **columns})
+    if shared.as_json:
         *own, total = ({"rms": float(rms), "asd": asd.tolist()} for _, rms, asd in curves)
         sources = dict(zip(data["source"].values.tolist(), own, strict=True))
         about = {"unit": unit, "frequency": hertz.tolist()}
         say_json({**about, **total, "sources": sources, "notes": notes})
         return
     say(f"{data.attrs['name']}, from {hertz.min():.4g} to {hertz.max():.4g} Hz")
-    whole, spots = float(data["rms"]), range(len(hertz) if frequencies else 0)
+    whole, spots = float(data["rms"]), range(len(hertz) if shared.frequencies else 0)
     head = ["source", _titled("rms", unit), "power [%]"]
     head += [_titled(f"at {hertz[i]:g} Hz", density) for i in spots]
     rows = [
@@ -173,22 +171,16 @@ def noise(
     _say_notes(notes)
 
 
-def _graph(
-    target: str,
-    model: str | None,
-    sets: list[str] | None,
-    blocks: list[str] | None,
-    plot: Path | None,
-    output: Path | None,
-) -> Graph:
+def _graph(target: str, shared: LinearOptions) -> Graph:
     from ironbird.analysis.views.plots.panels import check_plot_name
 
-    if plot:
-        check_plot_name(plot)
-    if output and output.suffix.lower() != ".csv":
-        raise ModelError(f"the name '{output.name}' is not that of a table", "End it in .csv.")
-    options.import_blocks(blocks)
-    return running.read(target, model, options.params_from(sets))
+    if shared.plot:
+        check_plot_name(shared.plot)
+    if shared.output and shared.output.suffix.lower() != ".csv":
+        cause = f"the name '{shared.output.name}' is not that of a table"
+        raise ModelError(cause, "End it in .csv.")
+    options.import_blocks(shared.blocks)
+    return running.read(target, shared.model, options.params_from(shared.sets))
 
 
 def _titled(name: str, unit: str) -> str:
@@ -206,14 +198,12 @@ def _bode_columns(data: Any) -> dict[str, Any]:
         }
 
 
-def _save_bode(
-    found: Transfer, data: Any, band: Any, plot: Path | None, output: Path | None
-) -> dict[str, Any]:
+def _save_bode(found: Transfer, data: Any, shared: LinearOptions) -> dict[str, Any]:
     columns = _bode_columns(data)
-    if plot:
-        found.plot(plot, band=band)
-    if output:
-        _write(output, columns)
+    if shared.plot:
+        found.plot(shared.plot, band=shared.band)
+    if shared.output:
+        _write(shared.output, columns)
     return columns
 
 

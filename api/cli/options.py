@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import importlib
+import inspect
 import sys
 import traceback
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
 import typer
 
@@ -27,6 +31,47 @@ Blocks = Annotated[
     list[str] | None,
     typer.Option("--blocks", metavar="FILE", help="Import a Python file or module of your blocks."),
 ]
+
+
+def add_command(
+    app: typer.Typer, command: Callable[..., None], without: Collection[str] = ()
+) -> None:
+    """Add a command that may share a list of options with others.
+
+    The list is a dataclass whose fields are annotated as options. A parameter of that type stands
+    for all its fields, in their order, and receives them as one object. The fields named in
+    `without` are not offered, and keep their defaults.
+    """
+    offered: list[inspect.Parameter] = []
+    lists: dict[str, tuple[type, list[str]]] = {}
+    for parameter in _parameters(command):
+        kind = parameter.annotation
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            fields = [field for field in _parameters(kind) if field.name not in without]
+            lists[parameter.name] = kind, [field.name for field in fields]
+            offered += fields
+        else:
+            offered.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**given: object) -> None:
+        shared = {
+            name: kind(**{field: given.pop(field) for field in fields})
+            for name, (kind, fields) in lists.items()
+        }
+        command(**given, **shared)
+
+    vars(gathered)["__signature__"] = inspect.Signature(offered)
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in offered}
+    app.command()(gathered)
+
+
+def _parameters(owner: Callable[..., object]) -> list[inspect.Parameter]:
+    hints = get_type_hints(owner, include_extras=True)
+    return [
+        parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
+        for name, parameter in inspect.signature(owner).parameters.items()
+    ]
 
 
 def params_from(sets: list[str] | None) -> dict[str, Any]:

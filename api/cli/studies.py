@@ -47,28 +47,33 @@ Checkpoint = Annotated[
 _MOST_FAILURES = 5
 
 
+@dataclass(frozen=True)
+class StudyOptions:
+    """What every study command takes."""
+
+    study: Study = None
+    model: options.Model = None
+    sets: options.Sets = None
+    seed: options.Seed = None
+    duration: options.Duration = None
+    workers: Workers = None
+    scheduler: Scheduler = None
+    output: Output = None
+    checkpoint: Checkpoint = None
+    as_json: options.Json = False
+    blocks: options.Blocks = None
+
+
 def montecarlo(
     target: options.Target,
     runs: Runs = None,
     draws: Draws = None,
     confidence: Confidence = None,
-    study: Study = None,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    output: Output = None,
-    checkpoint: Checkpoint = None,
-    as_json: options.Json = False,
-    blocks: options.Blocks = None,
+    *,
+    shared: StudyOptions,
 ) -> None:
     """Run a model many times, and see whether its error bars are honest."""
-    command = _Command(target, model, sets, blocks, workers, scheduler, output, checkpoint, as_json)
-    command.run(
-        "montecarlo", study, draws, runs=runs, confidence=confidence, seed=seed, duration=duration
-    )
+    _Command(target, shared).run("montecarlo", draws, runs=runs, confidence=confidence)
 
 
 def sweep(
@@ -91,34 +96,21 @@ def sweep(
     ] = None,
     draws: Draws = None,
     confidence: Confidence = None,
-    study: Study = None,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    output: Output = None,
-    checkpoint: Checkpoint = None,
-    as_json: options.Json = False,
-    blocks: options.Blocks = None,
+    *,
+    shared: StudyOptions,
 ) -> None:
     """Vary params over a grid or a list of points, with the same seeds at each."""
     from ironbird.analysis.studies.notation import split_list
     from ironbird.graphs.text.yaml_tree import parse_value
 
     listed = [_by_name(split_list(text), '--point "gain=2, cutoff=1 Hz"') for text in points or []]
-    command = _Command(target, model, sets, blocks, workers, scheduler, output, checkpoint, as_json)
-    command.run(
+    _Command(target, shared).run(
         "sweep",
-        study,
         draws,
         grid=_by_name(grids, '--grid "cutoff=1 Hz, 2 Hz"') or None,
         points=[{name: parse_value(v) for name, v in point.items()} for point in listed] or None,
         runs=runs,
         confidence=confidence,
-        seed=seed,
-        duration=duration,
     )
 
 
@@ -129,33 +121,22 @@ def budget(
     ] = None,
     draws: Draws = None,
     plot: Annotated[Path | None, typer.Option(help="Save the chart (.png, .svg, .pdf).")] = None,
-    study: Study = None,
-    model: options.Model = None,
-    sets: options.Sets = None,
-    seed: options.Seed = None,
-    duration: options.Duration = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    output: Output = None,
-    checkpoint: Checkpoint = None,
-    as_json: options.Json = False,
-    blocks: options.Blocks = None,
+    *,
+    shared: StudyOptions,
 ) -> None:
     """Rank the random sources by their share of each estimate's error."""
-    command = _Command(target, model, sets, blocks, workers, scheduler, output, checkpoint, as_json)
     if plot:
         from ironbird.analysis.studies.storage import check_writable
         from ironbird.analysis.views.plots.panels import check_plot_name
 
         check_plot_name(plot)
         check_writable(plot)
-        command.plot = plot
-    command.run("budget", study, draws, runs=runs, seed=seed, duration=duration)
+    _Command(target, shared, plot).run("budget", draws, runs=runs)
 
 
 def add_commands(app: typer.Typer) -> None:
     for command in (montecarlo, sweep, budget):
-        app.command()(command)
+        options.add_command(app, command)
 
 
 def _by_name(texts: list[str] | None, example: str) -> dict[str, str]:
@@ -173,27 +154,21 @@ def _by_name(texts: list[str] | None, example: str) -> dict[str, str]:
 @dataclass
 class _Command:
     target: str
-    model: str | None
-    sets: list[str] | None
-    blocks: list[str] | None
-    workers: int | None
-    scheduler: str | None
-    output: Path | None
-    checkpoint: Path | None
-    as_json: bool
+    shared: StudyOptions
     plot: Path | None = None
 
-    def run(self, kind: str, study: str | None, draws: list[str] | None, **settings: Any) -> None:
+    def run(self, kind: str, draws: list[str] | None, **settings: Any) -> None:
         started, stop = time.perf_counter(), None
+        settings |= {"seed": self.shared.seed, "duration": self.shared.duration}
         settings["draw"] = _by_name(draws, '--draw "gain=normal(1, 0.01)"') or None
         dataset: Any
         try:
-            dataset = self._conduct(kind, study, settings)
+            dataset = self._conduct(kind, settings)
         except (Interrupted, RunError) as error:
             dataset, stop = error.result, error
         failures = studies.failures(dataset)
         saved = dataset.encoding.get("source")
-        if self.as_json:
+        if self.shared.as_json:
             say_json(study_tables.summary(dataset) | {"failures": failures, "output": saved})
         elif dataset["estimate"].size:
             study_tables.show(dataset, time.perf_counter() - started, self._run_command())
@@ -202,31 +177,33 @@ class _Command:
 
             plot_budget(dataset, self.plot)
         for path in (saved, None if stop else self.plot):
-            if path and not self.as_json:
+            if path and not self.shared.as_json:
                 say(f"Saved {display_path(Path(path))}")
         self._complain(dataset, failures, stop)
         if stop or failures:
             raise typer.Exit(exit_status(stop) if isinstance(stop, Interrupted) else 1)
 
-    def _conduct(self, kind: str, study: str | None, settings: dict[str, Any]) -> Any:
+    def _conduct(self, kind: str, settings: dict[str, Any]) -> Any:
         # With --json, what a user's block prints must not mix with the object.
         with (
-            contextlib.redirect_stdout(sys.stderr if self.as_json else sys.stdout),
+            contextlib.redirect_stdout(sys.stderr if self.shared.as_json else sys.stdout),
             warnings.catch_warnings(),
         ):
             warnings.showwarning = lambda message, *_, **__: complain(f"note: {message}")
-            options.import_blocks(self.blocks)
-            graph = running.read(self.target, self.model, None)
-            params = options.params_from(self.sets)
-            venue, files = (self.workers, self.scheduler), (self.output, self.checkpoint)
+            options.import_blocks(self.shared.blocks)
+            graph = running.read(self.target, self.shared.model, None)
+            params = options.params_from(self.shared.sets)
+            venue = self.shared.workers, self.shared.scheduler
+            files = self.shared.output, self.shared.checkpoint
             with progress_bar(graph.name) as progress:
                 return studies.run_study(
-                    kind, graph, params, study, settings, *venue, *files, progress
+                    kind, graph, params, self.shared.study, settings, *venue, *files, progress
                 )
 
     def _run_command(self) -> str:
-        words = ["ironbird", "run", self.target, *(["--model", self.model] if self.model else [])]
-        return shlex.join(words + [w for source in self.blocks or [] for w in ("--blocks", source)])
+        model, blocks = self.shared.model, self.shared.blocks or []
+        words = ["ironbird", "run", self.target, *(["--model", model] if model else [])]
+        return shlex.join(words + [w for source in blocks for w in ("--blocks", source)])
 
     def _complain(self, dataset: Any, failures: list[Any], stop: BaseException | None) -> None:
         for notice in json.loads(dataset.attrs["notices"]):
@@ -245,5 +222,5 @@ class _Command:
             complain("--json and -o list them all.")
         if stop:
             complain(str(stop))
-            if self.checkpoint and dataset.attrs["status"] == "partial":
-                complain(f"The same command resumes from {display_path(self.checkpoint)}.")
+            if self.shared.checkpoint and dataset.attrs["status"] == "partial":
+                complain(f"The same command resumes from {display_path(self.shared.checkpoint)}.")
