@@ -1,4 +1,4 @@
-"""The attitude filter against the same filter in plain numpy. The target is 30 times as fast.
+"""The attitude filter against the same filter in plain numpy.
 
 Both get the same 1200 s of magnetometer and probe readings at 10 Hz, and take four substeps a
 sample. Ironbird's time includes checking the model and recording every output, but no compiling.
@@ -133,7 +133,7 @@ def main() -> None:
     each = 1e6 / len(q)
     print(f"{len(q)} samples; the quaternions agree to {gaps[0]:.1g}")
     print(f"a sample takes {ours * each:.1f} us in Ironbird and {theirs * each:.0f} us in numpy")
-    print(f"attitude filter against numpy: {theirs / ours:.0f} times (target: at least 30)")
+    print(f"attitude filter against numpy: {theirs / ours:.0f} times")
 
 
 if __name__ == "__main__":

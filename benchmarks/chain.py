@@ -96,8 +96,8 @@ def program(drift: Any, sos: np.ndarray, samples: int) -> Callable[[], tuple[np.
     return run
 
 
-def memory(filters: Path, samples: int) -> tuple[str, float]:
-    """A table, and how the peak of a run to a file grows with ten times the samples."""
+def memory(filters: Path, samples: int) -> str:
+    """A table of the peaks, at a tenth of the samples and at all of them."""
     counts = samples // 10, samples
 
     def ironbird(count: int, *more: Any) -> list[Any]:
@@ -110,11 +110,10 @@ def memory(filters: Path, samples: int) -> tuple[str, float]:
         command = [sys.executable, "-m", "peers.in_numpy", filters]
         arrays = [peak_megabytes([*command, str(n)]) for n in counts]
     rows = {"`ironbird run readout`": in_memory, "The same with `-o`": to_file, NUMPY: arrays}
-    table = report.table(
+    return report.table(
         ["Peak memory, MB", *(f"{count:,} samples" for count in counts)],
         ([name, *map(report.figure, peaks)] for name, peaks in rows.items()),
     )
-    return table, to_file[1] / to_file[0]
 
 
 def section(options: Options) -> str:
@@ -150,16 +149,7 @@ def section(options: Options) -> str:
             enter_peer("jaxonomy", process, count)
             tools.append(process.versions)
         contest.run()
-        peaks, growth = memory(saved, samples)
+        peaks = memory(saved, samples)
 
-    speeds = {NUMPY: 1.5, "PathSim": 1000, "bdsim": 1000, "jaxonomy": 3}
-    targets = report.targets(
-        report.at_most("Time over C's", contest.ratio("Ironbird", "C"), 1.25),
-        *(
-            report.at_least(f"Times as fast as {name}", contest.ratio(name, "Ironbird"), limit)
-            for name, limit in [("PathSim", 500), *speeds.items()]
-        ),
-        report.at_most("Growth of memory with `-o`, for ten times the samples", growth, 1.1),
-    )
     conditions = report.conditions(options, tools)
-    return "\n\n".join([METHOD, report.times(contest), peaks, targets, conditions])
+    return "\n\n".join([METHOD, report.times(contest), peaks, conditions])

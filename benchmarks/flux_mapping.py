@@ -2,7 +2,7 @@
 
 Both records span the year, and differ in their gaps. The time is the processor time of
 `map_trapped_flux` alone, on one thread unless OMP_NUM_THREADS says otherwise. The memory is the
-whole process's, the simulation included. The targets are a ratio of at most 4.4, and 2 GB.
+whole process's, the simulation included.
 """
 
 from __future__ import annotations

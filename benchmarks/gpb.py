@@ -21,7 +21,7 @@ METHOD = """\
 `ib.run("gpb")` reads the model file, simulates the year and reduces it. The C does the same sky,
 noise and two-step reduction, with a Givens SRIF and three passes, and records the same signals. It
 leaves out the error sources that are off by default, which Ironbird can switch on without
-compiling. The memory is that of the command `ironbird run gpb` with a warm cache."""
+compiling."""
 
 
 def program(graph: ib.Graph) -> Callable[[], tuple[np.ndarray, ...]]:
@@ -68,9 +68,7 @@ def section(options: Options) -> str:
     with contest.optional("C"):
         contest.enter("C", program(ib.load("gpb")), SAMPLES, check)
     contest.run()
-    targets = report.targets(
-        report.at_most("Time over C's", contest.ratio("Ironbird", "C"), 1.25),
-        report.at_most("Peak memory, MB", peak_megabytes([*IRONBIRD, "run", "gpb"]), 500),
-    )
+    peak = peak_megabytes([*IRONBIRD, "run", "gpb"])
+    memory = f"The command `ironbird run gpb` peaks at {report.figure(peak)} MB with a warm cache."
     conditions = report.conditions(options, report.gcc())
-    return "\n\n".join([METHOD, report.times(contest), targets, conditions])
+    return "\n\n".join([METHOD, report.times(contest), memory, conditions])

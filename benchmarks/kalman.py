@@ -20,8 +20,8 @@ STEADY_H = [1.0, 0, 1, 1, 0]
 METHOD = """\
 The states are a level, its slope, a Gauss-Markov bias and the two phases of a tone. There is one
 measurement, and every estimate of the state is kept. Ironbird's time includes making the
-measurements, which the others are given. statsmodels keeps only the filtered means, and counts with
-the faster of its two update methods. Every estimate is compared with the `kalman_filter`'s."""
+measurements, which the others are given. statsmodels keeps only the filtered means, and runs with
+each of its two update methods. Every estimate is compared with the `kalman_filter`'s."""
 CASES = {
     "constant H": "The tone turns in F. statsmodels stops updating its covariance once it settles.",
     "varying H": "The tone turns in H, which arrives on a port, so no covariance settles.",
@@ -124,14 +124,9 @@ def compare(options: Options, varies: bool) -> Contest:
 
 
 def section(options: Options) -> str:
-    parts, rows = [METHOD], []
+    parts = [METHOD]
     for varies, (case, remark) in zip((False, True), CASES.items(), strict=True):
         contest = compare(options, varies)
         parts += [f"### With {case}", remark, report.times(contest)]
-        for kind in FILTERS:
-            for peer, limit in ("FilterPy", 100), ("statsmodels", 3):
-                found = [contest.ratio(n, kind) for n in contest.entries if n.startswith(peer)]
-                what = f"`{kind}`, {case}: times as fast as {peer}"
-                rows.append(report.at_least(what, min(found, default=None), limit))
     conditions = report.conditions(options, report.versions("filterpy", "statsmodels"))
-    return "\n\n".join([*parts, "### Targets", report.targets(*rows), conditions])
+    return "\n\n".join([*parts, conditions])

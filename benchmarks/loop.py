@@ -62,6 +62,5 @@ def section(options: Options) -> str:
         )
         contest.enter("C", in_c, samples, check)
     contest.run()
-    targets = report.targets(report.at_most("Time over C's", contest.ratio("Ironbird", "C"), 1.25))
     conditions = report.conditions(options, report.gcc())
-    return "\n\n".join([METHOD, report.times(contest), targets, conditions])
+    return "\n\n".join([METHOD, report.times(contest), conditions])

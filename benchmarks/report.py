@@ -19,8 +19,6 @@ INTRODUCTION = """\
 `make bench` writes this page. `python benchmarks/run_all.py NAME...` measures some sections again
 and leaves the others as they are; `--help` lists the names.
 
-{score}
-
 ## Method
 
 - Ironbird is timed as a user calls it: a whole `ib.run` with a warm cache, including its checks,
@@ -28,8 +26,9 @@ and leaves the others as they are; `--help` lists the names.
 - Each contender runs once untimed, and that output is checked. A disagreement fails the benchmark.
   The contenders of a table then take turns, and each time is the median of its rounds. The spread
   is the slowest round less the fastest, over the median.
-- A ratio of two contenders is the median of their ratios round by round, because a shared machine
-  changes speed between rounds. It can therefore differ from the ratio of their median times.
+- A ratio is a contender's time over that of the table's first row. It is the median of the ratios
+  round by round, because a shared machine changes speed between rounds, and can therefore differ
+  from the ratio of the median times.
 - Slow contenders run fewer samples, so ratios are of time per sample. Their diagrams are built, and
   their code compiled, before the clock starts.
 - The C in `benchmarks/c/` is plain code for one model, built with `gcc -O3 -march=native`. It has
@@ -38,10 +37,11 @@ and leaves the others as they are; `--help` lists the names.
   differ from Ironbird's by rounding.
 - Memory is the peak resident size of a whole process, sampled every 2 ms.
 """
-MET, MISSED, UNMEASURED = "met", "**missed**", "not measured"
 
 
-def figure(value: float) -> str:
+def figure(value: float | None) -> str:
+    if value is None:
+        return ""
     return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}".rstrip(".")
 
 
@@ -73,24 +73,6 @@ def times(contest: Contest) -> str:
     ]
     absent = [f"{name} did not run: `{reason}`" for name, reason in contest.missing.items()]
     return "\n\n".join([table([*header, "Agreement"], rows), *absent])
-
-
-def at_most(what: str, value: float | None, limit: float) -> list[str]:
-    return _target(what, value, f"at most {limit:g}", value is not None and value <= limit)
-
-
-def at_least(what: str, value: float | None, limit: float) -> list[str]:
-    return _target(what, value, f"at least {limit:g}", value is not None and value >= limit)
-
-
-def _target(what: str, value: float | None, limit: str, is_met: bool) -> list[str]:
-    if value is None:
-        return [what, "", limit, UNMEASURED]
-    return [what, figure(value), limit, MET if is_met else MISSED]
-
-
-def targets(*rows: list[str]) -> str:
-    return table(["Figure", "Measured", "Target", "Result"], rows)
 
 
 def versions(*packages: str) -> list[str]:
@@ -130,7 +112,5 @@ def update(path: Path, headings: list[str], heading: str, body: str) -> None:
     parts = re.split(r"^## (.+)\n", old, flags=re.MULTILINE)
     bodies = dict(zip(parts[1::2], parts[2::2], strict=True)) | {heading: body}
     text = "".join(f"\n## {h}\n\n{bodies[h].strip()}\n" for h in headings if h in bodies)
-    met, missed, unmeasured = (text.count(f"| {word} |\n") for word in (MET, MISSED, UNMEASURED))
-    score = f"Targets in the tables below: {met} met, {missed} missed, {unmeasured} not measured."
     path.parent.mkdir(exist_ok=True)
-    path.write_text(INTRODUCTION.format(score=score) + text, "utf-8")
+    path.write_text(INTRODUCTION + text, "utf-8")

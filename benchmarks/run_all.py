@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import ast
 import importlib
 import sys
 import time
@@ -21,7 +22,7 @@ GROUPS = {
     "scaling": "Large graphs",
     "startup": "Start-up",
 }
-# Each prints its own figures, and has one size only.
+# Each prints its own figures, and has one size only. Its docstring is its method.
 SCRIPTS = {
     "workers": "Studies on two workers",
     "streaming": "Streaming to a file",
@@ -35,12 +36,16 @@ def script_of(name: str) -> Path:
     return ROOT / "benchmarks" / f"{name}.py"
 
 
+def method_of(name: str) -> str:
+    return ast.get_docstring(ast.parse(script_of(name).read_text("utf-8"))) or ""
+
+
 def section(name: str, options: Options) -> str:
     if name in GROUPS:
         return importlib.import_module(name).section(options)
     printed = output_of([sys.executable, script_of(name)]).strip()
-    conditions = report.conditions(Options(), [])
-    return f"`python benchmarks/{name}.py` prints:\n\n```text\n{printed}\n```\n\n{conditions}"
+    figures = f"`python benchmarks/{name}.py` prints:\n\n```text\n{printed}\n```"
+    return "\n\n".join([method_of(name), figures, report.conditions(Options(), [])])
 
 
 def main() -> int:

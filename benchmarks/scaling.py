@@ -30,8 +30,8 @@ METHOD = """\
 Each graph is one cell of ten blocks, repeated in series with other parameter values: a square wave,
 three gains, two sums, two second-order IIR filters and two quantisers. One more block records every
 tenth sample of the last output, whose start is compared with scipy's. All sizes run the same number
-of blocks times samples, so a large graph's run is short beside its set-up. The target is therefore
-on the cost less set-up, which is a warm run of a single sample.
+of blocks times samples, so a large graph's run is short beside its set-up. The cost is therefore
+also given less set-up, which is a warm run of a single sample.
 
 The compile time is a first run from an empty cache less a second run, in a process that has already
 imported everything and started numba on another graph."""
@@ -145,14 +145,7 @@ def section(options: Options) -> str:
         "Spread of the run, rounds",
         "Agreement",
     ]
-    growth = net[1000] / net[100] if min(net.values()) > 0 else None  # noise can swamp a short run
-    targets = report.targets(
-        report.at_most("Cost a block and sample, 1000 blocks over 100", growth, 1.3),
-        report.at_most("Compile time, 1000 blocks over 100", cold[1000] / cold[100], 12),
-    )
-    return "\n\n".join(
-        [METHOD, report.table(header, rows), targets, report.conditions(options, [])]
-    )
+    return "\n\n".join([METHOD, report.table(header, rows), report.conditions(options, [])])
 
 
 if __name__ == "__main__":

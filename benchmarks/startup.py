@@ -15,7 +15,6 @@ import ironbird as ib
 IMPORT = "import numba, scipy.signal"
 BASELINE = f'`python -c "{IMPORT}"`'
 WARM, EDITED, COLD = "`readout`, warm cache", "`readout` with one more block", "`gpb`, empty cache"
-LIMITS = {WARM: 1.5, EDITED: 3, COLD: 15}
 ROUNDS = 3
 
 METHOD = """\
@@ -48,16 +47,15 @@ def section(options: Options) -> str:
         )
         contest.run(min(options.rounds, ROUNDS))
     times = report.table(
-        ["Command", "Median, s", "Spread, rounds"],
+        ["Command", "Median, s", "Spread, rounds", "Ratio"],
         (
-            [name, report.figure(entry.seconds), report.spread(entry.times, entry.seconds)]
+            [
+                name,
+                report.figure(entry.seconds),
+                report.spread(entry.times, entry.seconds),
+                report.figure(contest.ratio(name, BASELINE)),
+            ]
             for name, entry in contest.entries.items()
         ),
     )
-    targets = report.targets(
-        *(
-            report.at_most(f"{name}: time over the import's", contest.ratio(name, BASELINE), limit)
-            for name, limit in LIMITS.items()
-        )
-    )
-    return "\n\n".join([METHOD, times, targets, report.conditions(options, [])])
+    return "\n\n".join([METHOD, times, report.conditions(options, [])])

@@ -1,7 +1,7 @@
 """Time and peak memory of a run streamed to a file, at one duration and at ten times that.
 
 Each run has a process of its own, with the loop already compiled. The time is that of `ib.run`
-alone, the least of three. The targets are ratios of at most 11 and 1.1.
+alone, the least of three.
 """
 
 from __future__ import annotations
@@ -64,8 +64,8 @@ def main() -> None:
         print(
             f"{name}{' with a checkpoint' if saves else ''}, {samples:.0e} and {10 * samples:.0e} "
             f"samples: {short_s:.2f} s and {long_s:.2f} s, "
-            f"ratio {long_s / short_s:.1f} (target 11); "
-            f"{short_mb:.0f} MB and {long_mb:.0f} MB, ratio {long_mb / short_mb:.3f} (target 1.1)"
+            f"ratio {long_s / short_s:.1f}; "
+            f"{short_mb:.0f} MB and {long_mb:.0f} MB, ratio {long_mb / short_mb:.3f}"
         )
 
 

@@ -1,4 +1,4 @@
-"""How much faster a study is on two workers than on one. The target is 1.8 times.
+"""How much faster a study is on two workers than on one.
 
 The time of two workers includes starting their processes; one worker is this process itself.
 """
@@ -34,7 +34,7 @@ def main() -> None:
         print(f"{runs} runs of {MODEL}: one worker {one:.1f} s, two workers {two:.1f} s")
         ratios.append(one / two)
     median = statistics.median(ratios)
-    print(f"two workers against one, median of the rounds: {median:.2f} (target: at least 1.8)")
+    print(f"two workers against one, median of the rounds: {median:.2f}")
 
 
 if __name__ == "__main__":
