@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Source
+from ironbird.graphs.contract.kernel_types import Frame, Matrix, Vector
 from ironbird.graphs.contract.params import (
     Array,
     File,
@@ -60,10 +61,12 @@ __all__ = [
     "Event",
     "File",
     "Flag",
+    "Frame",
     "Graph",
     "Input",
     "Integer",
     "Interrupted",
+    "Matrix",
     "ModelError",
     "Names",
     "Output",
@@ -80,6 +83,7 @@ __all__ = [
     "Text",
     "Time",
     "UnitName",
+    "Vector",
     "budget",
     "computes",
     "load",
@@ -93,11 +97,17 @@ __all__ = [
     "uniform",
 ]
 
+_LOADED_ON_USE = ("analysis", "blocks", "testing")
+
 notebook.install()
 
 
+def __dir__() -> list[str]:
+    return [*__all__, *_LOADED_ON_USE, "__version__"]
+
+
 def __getattr__(name: str) -> Any:
-    if name in ("analysis", "blocks", "testing"):
+    if name in _LOADED_ON_USE:
         return importlib.import_module(f"ironbird.{name}")
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("ironbird")

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats, Matrix, Vector
 from ironbird.graphs.contract.ports import show_shape
 
 
-def per_axis(value: Any, count: int, param: str, absent: float = 0) -> Any:
+def per_axis(value: Any, count: int, param: str, absent: float = 0) -> Vector:
     if np.shape(value) not in ((), (1,), (count,)):
         cause = f"is {show_shape(np.shape(value))}, but the number of channels is {count}"
         raise ModelError(cause, "Give one value, or one for each.", param=param)
     return np.full(count, absent if value is None else value, float)
 
 
-def boom_vectors(values: Any) -> Any:
+def boom_vectors(values: Floats) -> Matrix:
     """A row for each boom."""
     booms = np.array(values, float, ndmin=2)
     if booms.shape[1:] != (3,) or not booms.any(axis=1).all():

@@ -10,7 +10,7 @@ import ast
 import linecache
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ import numpy as np
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression, subscript
 from ironbird.graphs.basics.units import Unit
+from ironbird.graphs.contract.kernel_types import Kernel
 from ironbird.graphs.contract.params import Kind, Names, Param, UnitName
 from ironbird.graphs.contract.ports import CONTROLS, show_shape
 
@@ -182,7 +183,7 @@ def whole_power(base: float, exponent: int) -> float:
     return result if exponent > 0 else 1.0 / result
 
 
-def define(name: str, lines: Sequence[str], arguments: str = "self") -> Callable[..., Any]:
+def define(name: str, lines: Sequence[str], arguments: str = "self") -> Kernel:
     """A kernel from generated lines. A debugger can show its source."""
     source = "\n    ".join([f"def {name}({arguments}):", *(lines or ["pass"])]) + "\n"
     filename = f"<ironbird formula {hash(source):x}>"

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Array, Integer, Real, param
 from ironbird.graphs.contract.ports import Data
 
@@ -14,7 +14,7 @@ _BOW_POINTS = 1025
 _PATTERN_CODES = 2**16  # the random part repeats after these, so 24 bits need no huge table
 
 
-def middle_and_span(ends: NDArray[np.float64]) -> tuple[float, float]:
+def middle_and_span(ends: Floats) -> tuple[float, float]:
     if len(ends) != 2 or not 0 < float(ends[1]) - float(ends[0]) < np.inf:
         raise ModelError("needs a low and a higher end", "Write it like [-1, 1].", param="range")
     return 0.5 * ends[0] + 0.5 * ends[1], ends[1] - ends[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Formula, Kind, Param, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, computes
 
@@ -174,7 +175,7 @@ class ODE(Dynamics):
             self._kernels[f"give_y{number}"] = computes(name, reads=reads)(kernel)
         self.numbers = printer.numbers
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {**super().kernels(), **self._kernels}
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Kernels, Vector
 from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Output, Signal, State, computes
 
@@ -80,7 +81,7 @@ class Dynamics(Block, abstract=True):
 
     _has_formulas = False
 
-    def derivative(self, t: float, x: Any, slope: Any) -> None:
+    def derivative(self, t: float, x: Vector, slope: Vector) -> None:
         """Write dx/dt at the time t into `slope`. It is called for trial states too."""
         raise NotImplementedError
 
@@ -103,7 +104,7 @@ class Dynamics(Block, abstract=True):
         self.solver_slopes = np.zeros((len(_NODES), count))
         self.solver_step = self.dt / self.substeps
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         name = type(self).__name__
         if type(self).derivative is Dynamics.derivative and not self._has_formulas:
             raise ModelError(f"{name} has no derivative", "Define derivative(self, t, x, slope).")

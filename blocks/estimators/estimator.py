@@ -8,12 +8,12 @@ A prediction is made at the start of the next tick, from the inputs that `update
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Frame, Kernel, Kernels, Vector
 from ironbird.graphs.contract.ports import Data, Member, State, show_shape
 
 from .declaration import Declaration
@@ -23,11 +23,11 @@ from .matrices import covariance, is_semidefinite, matrix
 from .unrolling import Argument, looped, unrolled
 
 
-def skip(self: Any) -> None:
+def skip(self: Frame) -> None:
     """Takes the place of a method that this model does not need, which saves compiling it."""
 
 
-def skip_at(self: Any, x: Any) -> None:
+def skip_at(self: Frame, x: Vector) -> None:
     """The same, for a method of one argument."""
 
 
@@ -58,7 +58,7 @@ class Estimator(Declaration, abstract=True):
         self._set_measurement(n, m)
         self._set_rejection(m)
         self._write_kernels(n, m)
-        self._unrolled: dict[str, Callable[..., Any]] = {}
+        self._unrolled: dict[str, Kernel] = {}
         if self.x0.shape not in ((), (n,), (n, 1)):
             cause = f"is {show_shape(self.x0.shape)}, but the number of states is {n}"
             raise ModelError(cause, "Give one value for each state.", param="x0")
@@ -128,7 +128,7 @@ class Estimator(Declaration, abstract=True):
         writer.dynamics(n, 0 if self.B is None else self.signal_of("u").size)
         self.sample, self.numbers = np.zeros(len(writer.slots)), writer.numbers
 
-    def _unroll(self, kernel: Any, *arguments: Argument, memo: str = "") -> None:
+    def _unroll(self, kernel: Kernel, *arguments: Argument, memo: str = "") -> None:
         """Make the kernel a method. On events, which are seldom many, it keeps its loops."""
         is_clocked = self._context.period is not None
         method, size = unrolled(kernel, *arguments, memo=memo) if is_clocked else looped(kernel)
@@ -136,7 +136,7 @@ class Estimator(Declaration, abstract=True):
         if memo:
             setattr(self, memo, np.full(size, np.nan))
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         chosen = self._writer.kernels() | self._unrolled
         if not self._formulas.h:
             chosen["linearise_h"] = skip_at
@@ -160,7 +160,7 @@ class Estimator(Declaration, abstract=True):
 
     # The measurement.
 
-    def linearise_h(self, x: Any) -> None:
+    def linearise_h(self, x: Vector) -> None:
         self.evaluate_h(x, self.offset)
         add_product(self.offset, self.H_now, x, -1.0)
 
@@ -227,14 +227,14 @@ class Estimator(Declaration, abstract=True):
 
     # The prediction.
 
-    def linearise_f(self, x: Any) -> None:
+    def linearise_f(self, x: Vector) -> None:
         self.evaluate_f(x, self.drift)
         add_product(self.drift, self.F_now, x, -1.0)
 
-    def apply_control(self, x: Any) -> None:
+    def apply_control(self, x: Vector) -> None:
         self.evaluate_f(x, self.drift)
 
-    def prepare_prediction(self, x: Any) -> None:
+    def prepare_prediction(self, x: Vector) -> None:
         if len(self.cross):
             copy_matrix(self.F_now, self.F_given)
         self.linearise_f(x)

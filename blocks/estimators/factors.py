@@ -6,7 +6,8 @@ They work on plain arrays and allocate nothing, so any filter can call them.
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from ironbird.graphs.contract.kernel_types import Matrix, Vector
 
 from .symbols import choose
 
@@ -14,23 +15,23 @@ ROUNDING = 1e-14  # what is left of a difference, below this share of its terms,
 _INDEFINITE = 1e-7
 
 
-def copy_vector(target: Any, source: Any) -> None:
+def copy_vector(target: Vector, source: Vector) -> None:
     for i in range(len(target)):
         target[i] = source[i]
 
 
-def copy_matrix(target: Any, source: Any) -> None:
+def copy_matrix(target: Matrix, source: Matrix) -> None:
     for i in range(target.shape[0]):
         for j in range(target.shape[1]):
             target[i, j] = source[i, j]
 
 
-def fill(target: Any, value: float) -> None:
+def fill(target: Vector, value: float) -> None:
     for i in range(len(target)):
         target[i] = value
 
 
-def add_product(target: Any, matrix: Any, vector: Any, sign: float) -> None:
+def add_product(target: Vector, matrix: Matrix, vector: Vector, sign: float) -> None:
     for i in range(len(target)):
         total = 0.0
         for j in range(len(vector)):
@@ -38,7 +39,7 @@ def add_product(target: Any, matrix: Any, vector: Any, sign: float) -> None:
         target[i] += sign * total
 
 
-def factor(matrix: Any, size: int, lower: Any, d: Any) -> bool:
+def factor(matrix: Matrix, size: int, lower: Matrix, d: Vector) -> bool:
     """Factor the leading block, which may be singular; false if it is not semidefinite."""
     is_valid = True
     for j in range(size):
@@ -58,7 +59,7 @@ def factor(matrix: Any, size: int, lower: Any, d: Any) -> bool:
     return is_valid
 
 
-def expand(lower: Any, d: Any, matrix: Any) -> None:
+def expand(lower: Matrix, d: Vector, matrix: Matrix) -> None:
     """Multiply the factors out."""
     for i in range(len(d)):
         for j in range(i + 1):
@@ -68,7 +69,7 @@ def expand(lower: Any, d: Any, matrix: Any) -> None:
             matrix[i, j] = matrix[j, i] = total
 
 
-def decorrelate(rows: Any, count: int, lower: Any) -> None:
+def decorrelate(rows: Matrix, count: int, lower: Matrix) -> None:
     """Mix measurement rows so that their noises are independent, given the factor of R."""
     for i in range(1, count):
         for k in range(i):
@@ -77,7 +78,7 @@ def decorrelate(rows: Any, count: int, lower: Any) -> None:
 
 
 def bierman(
-    x: Any, lower: Any, d: Any, rows: Any, variances: Any, count: int, gain: Any
+    x: Vector, lower: Matrix, d: Vector, rows: Matrix, variances: Vector, count: int, gain: Vector
 ) -> tuple[float, float]:
     """Update x and its factors with independent measurements: rows[i, :n] x = rows[i, n].
 
@@ -94,7 +95,7 @@ def bierman(
 
 
 def bierman_row(
-    x: Any, lower: Any, d: Any, row: Any, variance: float, gain: Any
+    x: Vector, lower: Matrix, d: Vector, row: Vector, variance: float, gain: Vector
 ) -> tuple[float, float]:
     """Update with one measurement. Gives its innovation, and the variance of that."""
     n = len(d)
@@ -121,7 +122,13 @@ def bierman_row(
 
 
 def thornton(
-    lower: Any, d: Any, transition: Any, noise: Any, noise_d: Any, work: Any, link: Any
+    lower: Matrix,
+    d: Vector,
+    transition: Matrix,
+    noise: Matrix,
+    noise_d: Vector,
+    work: Matrix,
+    link: Matrix,
 ) -> None:
     """Replace the factors of P by those of F P F' + Q, by weighted Gram-Schmidt.
 
@@ -160,7 +167,7 @@ def thornton(
                 link[i, j] -= link[i, k] * lower[k, j]
 
 
-def _weighted_dot(work: Any, i: int, j: int) -> float:
+def _weighted_dot(work: Matrix, i: int, j: int) -> float:
     n = work.shape[1] // 2
     of_state = of_noise = 0.0  # two sums, so that neither waits for the other
     for k in range(n):

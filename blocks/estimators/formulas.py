@@ -7,7 +7,7 @@ Formulas see only the sample, so a stored one can be replayed.
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ironbird.blocks.common.formulas import CLOCK_NAMES, Printer, define, input_
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression
 from ironbird.graphs.basics.units import Unit
+from ironbird.graphs.contract.kernel_types import Kernel
 
 Shape = tuple[int, ...]
 
@@ -149,7 +150,7 @@ class SampleWriter(Printer):
 
         return linearisation(trees, self, self.formulas.states, "value", jacobian)
 
-    def kernels(self) -> dict[str, Callable[..., Any]]:
+    def kernels(self) -> dict[str, Kernel]:
         return {
             name: define(name, lines, "self, x, value" if "evaluate" in name else "self")
             for name, lines in self.lines.items()

@@ -7,7 +7,8 @@ covariance D.
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from ironbird.graphs.contract.kernel_types import Matrix, Vector
 
 from .factors import ROUNDING, fill, thornton
 from .symbols import root
@@ -17,7 +18,7 @@ _HUGE, _TINY = 1e200, 1e-200  # variances between these are far from overflow an
 _LEAST_LEFT = 1e-6  # of a variance, once the other states are given: three digits of a sigma
 
 
-def rotate_in(info: Any, row: Any) -> float:
+def rotate_in(info: Matrix, row: Vector) -> float:
     """Fold one equation in by Givens rotations, which leave its residual in its last element.
 
     Gives the product of the cosines: the ratio of det U before to det U after.
@@ -38,7 +39,7 @@ def rotate_in(info: Any, row: Any) -> float:
     return shrink
 
 
-def weigh_in(info: Any, row: Any, variance: float, work: Any) -> tuple[float, float]:
+def weigh_in(info: Matrix, row: Vector, variance: float, work: Vector) -> tuple[float, float]:
     """`rotate_in` for a measurement. Gives its residual, and the log variance of its innovation."""
     weight = 1 / math.sqrt(variance)
     for j in range(len(work)):
@@ -48,13 +49,13 @@ def weigh_in(info: Any, row: Any, variance: float, work: Any) -> tuple[float, fl
     return work[-1], log_variance
 
 
-def fold(info: Any, row: Any, variance: float, work: Any) -> tuple[float, float]:
+def fold(info: Matrix, row: Vector, variance: float, work: Matrix) -> tuple[float, float]:
     """The rotations of `rotate_in`, with the row left unscaled so that no root waits for another.
 
     Gives the innovation and its variance. Where U is singular or nearly so, it changes nothing
     and gives NaN. Row j of `work`, (n + 1) x (n + 1), is what rotation j finds of the row.
     """
-    n = info.shape[0]
+    n: int = info.shape[0]
     total = variance
     for k in range(n + 1):
         work[0, k] = row[k]
@@ -76,7 +77,7 @@ def fold(info: Any, row: Any, variance: float, work: Any) -> tuple[float, float]
     return work[n, n], total
 
 
-def has_full_rank(info: Any) -> bool:
+def has_full_rank(info: Matrix) -> bool:
     for j in range(info.shape[0]):
         for i in range(j + 1):
             if not abs(info[j, j]) > _RANK_TOLERANCE * abs(info[i, j]):
@@ -84,7 +85,7 @@ def has_full_rank(info: Any) -> bool:
     return True
 
 
-def solve(info: Any, x: Any) -> None:
+def solve(info: Matrix, x: Vector) -> None:
     n = len(x)
     for i in range(n - 1, -1, -1):
         total = info[i, n]
@@ -93,7 +94,7 @@ def solve(info: Any, x: Any) -> None:
         x[i] = total * (1 / info[i, i])  # so that no division waits for another
 
 
-def covariance(info: Any, inverse: Any, matrix: Any) -> None:
+def covariance(info: Matrix, inverse: Matrix, matrix: Matrix) -> None:
     n = info.shape[0]
     for i in range(n - 1, -1, -1):
         for j in range(i, n):
@@ -108,7 +109,7 @@ def covariance(info: Any, inverse: Any, matrix: Any) -> None:
             matrix[i, j] = matrix[j, i] = total
 
 
-def shift(info: Any, drift: Any, link: Any) -> None:
+def shift(info: Matrix, drift: Vector, link: Matrix) -> None:
     """Predict x' = x + drift, and start its link."""
     n = len(drift)
     for i in range(n):
@@ -118,7 +119,7 @@ def shift(info: Any, drift: Any, link: Any) -> None:
         link[i, n] = -drift[i]
 
 
-def diffuse(info: Any, direction: Any, row: Any) -> float:
+def diffuse(info: Matrix, direction: Vector, row: Vector) -> float:
     """Predict x' = x + direction w, for one unit noise w. U stays triangular.
 
     Leaves the equation of the noise: pivot w + row[:n] x' = row[n]. Gives the pivot.
@@ -139,7 +140,7 @@ def diffuse(info: Any, direction: Any, row: Any) -> float:
     return pivot
 
 
-def extend_link(link: Any, direction: Any, pivot: float, row: Any, reach: Any) -> None:
+def extend_link(link: Matrix, direction: Vector, pivot: float, row: Vector, reach: Vector) -> None:
     """Take in what `diffuse` left. D is still to gain reach reach'."""
     n = len(direction)
     for i in range(n):
@@ -153,7 +154,13 @@ def extend_link(link: Any, direction: Any, pivot: float, row: Any, reach: Any) -
 
 
 def carry(
-    info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, spare: Any, work: Any
+    info: Matrix,
+    transition: Matrix,
+    drift: Vector,
+    noise: Matrix,
+    noise_d: Vector,
+    spare: Matrix,
+    work: Matrix,
 ) -> float:
     """Predict x' = F x + drift + w through the factors of P, at a fraction of `transform`'s cost.
 
@@ -200,7 +207,7 @@ def carry(
     return 0.0
 
 
-def _invert_unit(lower: Any, inverse: Any) -> None:
+def _invert_unit(lower: Matrix, inverse: Matrix) -> None:
     for i in range(len(lower)):
         for j in range(i):
             total = -lower[i, j]
@@ -210,7 +217,9 @@ def _invert_unit(lower: Any, inverse: Any) -> None:
         inverse[i, i] = 1.0
 
 
-def transform(info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, work: Any) -> None:
+def transform(
+    info: Matrix, transition: Matrix, drift: Vector, noise: Matrix, noise_d: Vector, work: Matrix
+) -> None:
     """Predict x' = F x + drift + G w. F is never inverted, so it may be singular.
 
     Of the 2n unknowns (x, w), n are exchanged for x' and the others are marginalised. `work`
@@ -237,7 +246,7 @@ def transform(info: Any, transition: Any, drift: Any, noise: Any, noise_d: Any, 
         info[i, n] = -triangle[n + i, 2 * n]
 
 
-def _exchange(work: Any, n: int, state: int) -> None:
+def _exchange(work: Matrix, n: int, state: int) -> None:
     """Make column n + state stand for that new state, not for the unknown that moves it most."""
     row, target = 2 * n + state, n + state
     best, least = -1, math.inf
@@ -261,7 +270,7 @@ def _exchange(work: Any, n: int, state: int) -> None:
             work[i, target] = share
 
 
-def read_link(work: Any, link: Any) -> None:
+def read_link(work: Matrix, link: Matrix) -> None:
     """After `transform`, put what it found of the marginalised unknowns into the forms for x."""
     n = len(link)
     for i in range(n):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix
 from ironbird.graphs.contract.ports import Data, Member, State
 
 from . import matrices
@@ -110,7 +110,7 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
             hint = "An srif cannot know a state exactly: add to Q, or use a kalman_filter."
             raise ModelError("is singular where Q gives no noise", hint, param="F")
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         chosen = dict(super().kernels())
         if self.f or self.cross_covariance is not None:
             chosen["walk"] = skip
@@ -142,7 +142,7 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
         if self.is_determined and self.wants_point:
             solve(self.info, self.point)
 
-    def absorb(self, info: Any) -> tuple[float, float]:
+    def absorb(self, info: Matrix) -> tuple[float, float]:
         nis = log_volume = 0.0
         for i in range(self.row_count):
             if self.variances[i] == 0:

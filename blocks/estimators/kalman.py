@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.ports import Data, Member, State
 
 from .declaration import WithFormulas
@@ -65,7 +66,7 @@ class KalmanFilter(Estimator):
         expand(self.lower, self.d, self.P)
         self.write_sigma()
 
-    def absorb(self, x: Any, lower: Any, d: Any) -> tuple[float, float]:
+    def absorb(self, x: Vector, lower: Matrix, d: Vector) -> tuple[float, float]:
         nis = log_volume = 0.0
         for i in range(self.row_count):
             innovation, total = self.bierman_row(

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Matrix
 from ironbird.graphs.contract.ports import show_shape
 
-Matrix = NDArray[np.float64]
 _TOLERANCE = 1e-9  # on correlations, so that the scale of a state does not matter
 
 

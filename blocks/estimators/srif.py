@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.instances import check_state_size
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Array, Flag, Integer, param
 from ironbird.graphs.contract.ports import Data, Event, Input, Output, Port, State
 
@@ -78,7 +77,7 @@ class SRIF(InformationFilter):
         self.links, self.path = np.zeros((linked, n, n + 1)), np.zeros((linked, n))
         self.gate = True
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         chosen = dict(super().kernels())
         if self.window:
             chosen["step"] = SRIF.step_in_window

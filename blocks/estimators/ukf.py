@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.params import Real, param
 from ironbird.graphs.contract.ports import Data
 
@@ -47,13 +48,13 @@ class UKF(WithFormulas, KalmanFilter):
         self.h_values, self.f_values = np.zeros((2 * n + 1, m)), np.zeros((2 * n + 1, n))
         self.is_correlated = True
 
-    def linearise_h(self, x: Any) -> None:
+    def linearise_h(self, x: Vector) -> None:
         for k in range(len(self.h_values)):
             self.place(k)
             self.evaluate_h(self.probe, self.h_values[k])
         self.regress(self.h_values, self.H_now, self.offset, self.R_extra)
 
-    def linearise_f(self, x: Any) -> None:
+    def linearise_f(self, x: Vector) -> None:
         for k in range(len(self.f_values)):
             self.place(k)
             self.evaluate_f(self.probe, self.f_values[k])
@@ -67,7 +68,7 @@ class UKF(WithFormulas, KalmanFilter):
         for i in range(n):
             self.probe[i] = self.point[i] + reach * self.lower[i, k % n]
 
-    def regress(self, values: Any, slope: Any, intercept: Any, scatter: Any) -> None:
+    def regress(self, values: Matrix, slope: Matrix, intercept: Vector, scatter: Matrix) -> None:
         """The unscented transform as a line through the points, and their scatter about it.
 
         A linear filter on that line, with the scatter as extra noise, is the unscented filter.

@@ -12,12 +12,13 @@ from __future__ import annotations
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ironbird.blocks.common.formulas import define
+from ironbird.graphs.contract.kernel_types import Kernel
 
 from .symbols import Symbol, TooLongError, Trace, choose
 
@@ -34,7 +35,7 @@ class Argument(NamedTuple):
 
 
 class Unrolled(NamedTuple):
-    method: Callable[..., Any]
+    method: Kernel
     memo_size: int
 
 
@@ -109,7 +110,7 @@ def _recall(writer: _Writer, steps: list[Symbol], outputs: list[Any], field: str
     return len(places)
 
 
-def _straight_lines(kernel: Any, given: dict[str, Argument], memo: str) -> tuple[list[str], int]:
+def _straight_lines(kernel: Kernel, given: dict[str, Argument], memo: str) -> tuple[list[str], int]:
     trace = Trace()
     arrays = {name: _symbols(trace, name, argument) for name, argument in given.items()}
     before = {name: arrays[name].copy() for name, argument in given.items() if argument.shape}
@@ -131,24 +132,24 @@ def _straight_lines(kernel: Any, given: dict[str, Argument], memo: str) -> tuple
     return [*writer.lines, f"return {returned}"], size
 
 
-def _method(kernel: Any, lines: list[str]) -> Callable[..., Any]:
+def _method(kernel: Kernel, lines: list[str]) -> Kernel:
     method = define(kernel.__name__, lines, ", ".join(["self", *_parameters(kernel)]))
     method.__globals__.update(choose=choose, kernel=kernel)
     return method
 
 
-def _parameters(kernel: Any) -> list[str]:
+def _parameters(kernel: Kernel) -> list[str]:
     return list(inspect.signature(kernel).parameters)
 
 
 @functools.cache
-def looped(kernel: Any) -> Unrolled:
+def looped(kernel: Kernel) -> Unrolled:
     """The kernel as a method, just as it is written."""
     return Unrolled(_method(kernel, [f"return kernel({', '.join(_parameters(kernel))})"]), 0)
 
 
 @functools.lru_cache(maxsize=256)
-def unrolled(kernel: Any, *arguments: Argument, memo: str = "") -> Unrolled:
+def unrolled(kernel: Kernel, *arguments: Argument, memo: str = "") -> Unrolled:
     """The kernel as a method, for such arguments. A large one keeps its loops.
 
     `memo` names Data of the block's, which must start as `memo_size` NaNs.

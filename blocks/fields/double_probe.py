@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ironbird.blocks.common.axes import boom_vectors, per_axis
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix, Vector
 from ironbird.graphs.contract.params import Array, Real, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal
 from ironbird.graphs.contract.streams import normal
@@ -120,10 +120,10 @@ class DoubleProbe(Block):
         scatter = self.grain_sigma * min(1, self.grain_size / math.sqrt(area))
         self.contact += self.generator.normal(0, math.sqrt(2) * scatter, len(booms))
 
-    def _per_boom(self, name: str) -> Any:
+    def _per_boom(self, name: str) -> Vector:
         return per_axis(getattr(self, name), len(self.lengths), name)
 
-    def _bent(self, directions: Any) -> Any:
+    def _bent(self, directions: Matrix) -> Matrix:
         lengths = self.lengths + self._per_boom("length_error")
         if lengths.min() <= 0:
             raise ModelError("leaves no boom", "It must be above -|d|.", param="length_error")
@@ -137,7 +137,7 @@ class DoubleProbe(Block):
             raise ModelError("must be normal to the boom, and shorter", hint, param="deflection")
         return directions * np.sqrt(lengths**2 - sizes**2)[:, None] + aside
 
-    def kernels(self) -> Mapping[str, Any]:
+    def kernels(self) -> Kernels:
         return {} if self.signal_of("offset").shape else {"drift": DoubleProbe.shared_drift}
 
     def drift(self, boom: int) -> float:

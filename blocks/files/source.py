@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Frame, Kernels
 from ironbird.graphs.contract.params import Array, File, Integer, Kind, Param, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Output, Signal
 from ironbird.recordings.options import MARKS, Choice, Key, Options
@@ -96,13 +97,13 @@ class FileSource(Block):
         for notice in stream.notices:
             self.notice(notice)
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": FileSource.step_array} if self.signal_of("out").shape else {}
 
     def sample_count(self) -> int:
         return self._open().length
 
-    def refill(self, frame: Any, tick: int) -> int:
+    def refill(self, frame: Frame, tick: int) -> int:
         if not frame.first <= tick < frame.end:
             end = min(tick + len(frame.window), self.sample_count())
             frame.window[: end - tick] = self._open().read(tick, end)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Integer, Real, Time, param
 from ironbird.graphs.contract.ports import Input, Output, Port, State
 
@@ -60,7 +59,7 @@ class Delay(Block):
         self.line = np.full(max(count, 1), self.initial)
         self.out = self.initial
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": Delay.pass_on} if self._is_wire else {}
 
     def step(self) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
 DESIGNS = ("butterworth", "bessel", "chebyshev1", "chebyshev2", "elliptic")
 _SCIPY_NAMES = dict(zip(DESIGNS, ("butter", "bessel", "cheby1", "cheby2", "ellip"), strict=True))
@@ -26,7 +27,7 @@ class Roots(NamedTuple):
     gain: float
 
 
-def cycles_per_sample(frequency: ArrayLike, dt: float, param: str) -> NDArray[np.float64]:
+def cycles_per_sample(frequency: ArrayLike, dt: float, param: str) -> Floats:
     """Frequencies as parts of the sample rate. They must be below Nyquist."""
     cycles = np.asarray(frequency, float) * dt
     if np.max(cycles) >= 0.5 * (1 - 1e-14):
@@ -38,7 +39,7 @@ def cycles_per_sample(frequency: ArrayLike, dt: float, param: str) -> NDArray[np
     return cycles
 
 
-def check_band(edges: Sequence[float] | NDArray[np.float64], param: str) -> None:
+def check_band(edges: Sequence[float] | Floats, param: str) -> None:
     if len(edges) != 2 or not edges[0] < edges[1]:
         raise ModelError(
             "needs a lower and a higher edge", "Write it like [1 Hz, 2 Hz].", param=param
@@ -49,7 +50,7 @@ def classic(
     design: str,
     band: str,
     order: int,
-    cycles: NDArray[np.float64],
+    cycles: Floats,
     ripple: float | None = None,
     attenuation: float | None = None,
 ) -> Roots:
@@ -87,7 +88,7 @@ def bilinear(analogue: Roots) -> Roots:
     )
 
 
-def sections(roots: Roots) -> NDArray[np.float64]:
+def sections(roots: Roots) -> Floats:
     """A row (b0, b1, b2, a1, a2) for each factor (b0 x^2 + b1 x + b2) / (x^2 + a1 x + a2).
 
     A factor of first order has b2 = a2 = 0.
@@ -103,7 +104,7 @@ def sections(roots: Roots) -> NDArray[np.float64]:
     return np.ascontiguousarray(rows[:, [0, 1, 2, 4, 5]])
 
 
-def _sections_with_zeros_at_nyquist(roots: Roots) -> NDArray[np.float64]:
+def _sections_with_zeros_at_nyquist(roots: Roots) -> Floats:
     """With all zeros alike there is nothing to pair. The best damped poles come first."""
     poles = sorted(roots.poles, key=lambda pole: pole.real)
     is_real = [abs(pole.imag) <= 1e-13 * abs(pole) for pole in poles]
@@ -118,7 +119,7 @@ def _sections_with_zeros_at_nyquist(roots: Roots) -> NDArray[np.float64]:
     return rows
 
 
-def run_sections(rows: NDArray[np.float64], memory: NDArray[np.float64], value: float) -> float:
+def run_sections(rows: Floats, memory: Floats, value: float) -> float:
     """Pass one sample through sections in w. For use in a kernel."""
     for i in range(len(rows)):
         first, second = memory[i, 0], memory[i, 1]

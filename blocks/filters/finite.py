@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Floats, Kernels
 from ironbird.graphs.contract.params import Array, Integer, Real, Text, Time, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
@@ -31,7 +28,7 @@ class TappedLine(Block, abstract=True):
     line = State(variable=True)  # newest first, and held twice so that a sum never wraps
     newest = State(dtype=int)
 
-    def _load(self, rows: NDArray[np.float64]) -> None:
+    def _load(self, rows: Floats) -> None:
         self.weights = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4)))
         self.line = np.zeros(2 * self.weights.shape[1])
 
@@ -80,7 +77,7 @@ class FIR(TappedLine):
         taps = self._designed() if self.taps is None else self.taps
         self._load(np.array([np.append(taps[1:], 0) if self._is_delayed else taps]))
 
-    def _designed(self) -> NDArray[np.float64]:
+    def _designed(self) -> Floats:
         from scipy import signal
 
         if self.band.startswith("band"):
@@ -99,7 +96,7 @@ class FIR(TappedLine):
         check_state_size(24 * self.samples, "samples")
         return signal.firwin(self.samples, cycles, window=self.window, pass_zero=self.band, fs=1)
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": FIR.emit, "update": FIR.push} if self._is_delayed else {}
 
     def step(self) -> None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import Unit, parse_unit
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Real, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, State
 
@@ -77,7 +77,7 @@ class Integrator(Block):
             raise ModelError(cause, "Give a value from lower to upper.", param="initial")
         self.total = self.out = self.initial
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         if self.method == "forward":
             return {"update": Integrator.add_input}
         return {"step": Integrator.backward if self.method == "backward" else Integrator.trapezoid}

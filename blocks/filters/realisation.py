@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Matrix
 
 from .design import Roots, cycles_per_sample, sections
-
-Matrix = NDArray[np.float64]
 
 
 class Matrices(NamedTuple):

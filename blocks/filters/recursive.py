@@ -6,10 +6,11 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, State
 
@@ -67,7 +68,7 @@ class Classic(Cascade, abstract=True):
     _band: ClassVar[str]
 
     def _designed(self, edges: ArrayLike) -> Roots:
-        cycles: NDArray[np.float64] = cycles_per_sample(edges, self.dt, "cutoff")
+        cycles: Floats = cycles_per_sample(edges, self.dt, "cutoff")
         for name, example in (("ripple", "0.1 dB"), ("attenuation", "80 dB")):
             is_given, is_used = getattr(self, name) is not None, self.design in _USED_BY[name]
             if is_used and not is_given:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import SmallSignal
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Array, Integer, Param, Real, Text, param
 from ironbird.graphs.contract.ports import Output, Port
 
@@ -30,7 +30,7 @@ class RateFactor(Integer):
         return number
 
 
-def kaiser_taps(factor: int, passband: float, attenuation: float) -> NDArray[np.float64]:
+def kaiser_taps(factor: int, passband: float, attenuation: float) -> Floats:
     """A low-pass that stops above the slow Nyquist frequency. It delays by whole slow samples."""
     from scipy import signal
 
@@ -41,7 +41,7 @@ def kaiser_taps(factor: int, passband: float, attenuation: float) -> NDArray[np.
     return signal.firwin(2 * lag * factor + 1, (1 + passband) / (2 * factor), window=window)
 
 
-def sinc_taps(factor: int, order: int) -> NDArray[np.float64]:
+def sinc_taps(factor: int, order: int) -> Floats:
     """`order` moving averages of `factor` samples in a row."""
     check_state_size(24 * order * factor, "factor")
     taps = np.ones(1, object)  # whole numbers of any size, so the running sums are exact
@@ -81,7 +81,7 @@ class Resampler(TappedLine, abstract=True):
         "given taps": (),
     }
 
-    def _taps(self) -> NDArray[np.float64]:
+    def _taps(self) -> Floats:
         choice = f"the {self.design or 'kaiser'} design" if self.taps is None else "given taps"
         for name in ("design", "passband", "attenuation", "order"):
             if getattr(self, name) is not None and name not in self._SETTINGS[choice]:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.blocks.noise.shaped import NoiseRoots
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.contract.block import SmallSignal
+from ironbird.graphs.contract.kernel_types import Floats, Kernel, Kernels
 from ironbird.graphs.contract.params import Array, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
@@ -21,7 +19,7 @@ from .systems import LinearSystemValue, System, checked_matrices, realise_polyno
 from .transfer import Linear
 
 
-def _row_times(matrix: NDArray[np.float64], row: int, vector: NDArray[np.float64]) -> float:
+def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
     total = 0.0
     for column in range(matrix.shape[1]):
         total += matrix[row, column] * vector[column]
@@ -47,7 +45,7 @@ class Realised(Linear, abstract=True):
     def _is_direct(self) -> bool:
         return bool(self._system.matrices.D.any())
 
-    def _sampled(self) -> tuple[Matrices, NDArray[np.float64]]:
+    def _sampled(self) -> tuple[Matrices, Floats]:
         return self._system.matrices, np.zeros_like(self._system.matrices.B)
 
     def ports(self) -> dict[str, Port]:
@@ -75,8 +73,8 @@ class Realised(Linear, abstract=True):
             raise ModelError(cause, "Give one for each state.", param="x0")
         self.stack[: len(A)], self.owes_lead = start, self.lead.any()
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
-        chosen: dict[str, Callable[..., Any]] = {}
+    def kernels(self) -> Kernels:
+        chosen: dict[str, Kernel] = {}
         if self.signal_of("in").shape:
             chosen["load"] = Realised.load_vector
         if self.signal_of("out").shape:
@@ -136,7 +134,7 @@ class Discretised(Realised, abstract=True):
     def _is_direct(self) -> bool:
         return self.method != "zoh" or super()._is_direct()
 
-    def _sampled(self) -> tuple[Matrices, NDArray[np.float64]]:
+    def _sampled(self) -> tuple[Matrices, Floats]:
         if self.prewarp is not None and self.method != "bilinear":
             hint = "Add 'method: bilinear', or leave it out."
             raise ModelError(f"has no meaning for {self.method}", hint, param="prewarp")

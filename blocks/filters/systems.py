@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from ironbird.blocks.noise.shaped import NoiseRoots
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.values import plain
+from ironbird.graphs.contract.kernel_types import Matrix
 from ironbird.graphs.contract.params import Array, Kind, Param, Time
 
 from .design import Roots
-from .realisation import Matrices, Matrix, from_polynomials, from_roots, side_by_side
+from .realisation import Matrices, from_polynomials, from_roots, side_by_side
 
 _MAX_STATES = 1000
 _FORMS = (("A", "B", "C", "D"), ("num", "den"), ("zeros", "poles", "gain"))

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Array, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, State
 
@@ -65,7 +65,7 @@ class TransferFunction(Linear):
                 "use a lowpass, or give a linear_system the zeros and poles"
             )
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {} if self.num[0] else {"step": TransferFunction.step_delayed}
 
     def step(self) -> None:

@@ -10,10 +10,11 @@ import numpy as np
 
 from ironbird.blocks.common.axes import boom_vectors, per_axis
 from ironbird.blocks.estimators.factors import bierman, copy_matrix, expand, factor, fill
-from ironbird.blocks.maths.quaternions import Vector, compose, conjugate, normalised, to_body
+from ironbird.blocks.maths.quaternions import compose, conjugate, normalised, to_body
 from ironbird.blocks.maths.rotations import unit_quaternion
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix, Triple, TripleLike, Vector
 from ironbird.graphs.contract.params import Array, Real, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Signal, State
 
@@ -101,7 +102,7 @@ class AttitudeFilter(Block):
     rows, variances, row_count = Data(), Data(), Data(dtype=int)
     lower, d, error, gain, slopes, matrix, work, loads, stages = (Data() for _ in range(9))
 
-    def _directions(self) -> Any:
+    def _directions(self) -> Matrix:
         booms = np.eye(3) if self.booms is None else boom_vectors(self.booms)
         return booms / np.linalg.norm(booms, axis=1, keepdims=True)
 
@@ -149,10 +150,10 @@ class AttitudeFilter(Block):
             if self.is_wired(f"first_{name}") and getattr(self, name) is not None:
                 raise ModelError(f"first_{name} is wired too", "Give one of them.", param=name)
 
-    def _stacked(self, **counts: int) -> Any:
+    def _stacked(self, **counts: int) -> Vector:
         return np.concatenate([per_axis(getattr(self, k), n, k) for k, n in counts.items()])
 
-    def kernels(self) -> Mapping[str, Any]:
+    def kernels(self) -> Kernels:
         is_vector = bool(self.signal_of("electric").shape)
         return {} if is_vector else {"probe": AttitudeFilter.only_probe}
 
@@ -183,7 +184,7 @@ class AttitudeFilter(Block):
         for i in range(SIZE):
             self.sigma[i] = math.sqrt(self.covariance[i, i])
 
-    def body_torque(self) -> Vector:
+    def body_torque(self) -> Triple:
         return to_body(attitude_of(self.x), self.fixed_torque)
 
     def align(self) -> None:
@@ -215,7 +216,7 @@ class AttitudeFilter(Block):
             miss = self.probe(i) - _dot(u, e) if is_new else math.nan
             self.electric_innovation[i] = self.add_row(0, cross(u, e), miss, 6 + i)
 
-    def add_row(self, first: int, slope: Vector, miss: float, channel: int) -> float:
+    def add_row(self, first: int, slope: Triple, miss: float, channel: int) -> float:
         if math.isnan(miss) or not self.is_aligned:
             return math.nan
         row = self.row_count
@@ -266,9 +267,9 @@ class AttitudeFilter(Block):
                 self.covariance[i, i] += h * self.walk[i]
 
 
-def _dot(a: Any, b: Any) -> float:
+def _dot(a: TripleLike, b: TripleLike) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-def _middle(a: Vector, b: Vector) -> Vector:
+def _middle(a: Triple, b: Triple) -> Triple:
     return (a[0] + b[0]) / 2, (a[1] + b[1]) / 2, (a[2] + b[2]) / 2

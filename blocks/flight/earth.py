@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats, Vector
 from ironbird.graphs.contract.ports import show_shape
 
 GM = 3.986004418e14
@@ -21,7 +21,7 @@ def sidereal_angle(days: float) -> float:
     return math.radians(degrees % 360)
 
 
-def three(values: Any, param: str) -> Any:
+def three(values: Floats, param: str) -> Vector:
     """A parameter that must be a vector in space."""
     if values.shape != (3,):
         cause = f"is {show_shape(values.shape)}, but must be a vector of 3"

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from ironbird.graphs.contract.kernel_types import Matrix, TripleLike
 
 from .motion import cross, times
 
 SIZE = 9
 
 
-def error_dynamics(slopes: Any, inertia: Any, inverse: Any, w: Any, n: Any) -> None:
+def error_dynamics(
+    slopes: Matrix, inertia: Matrix, inverse: Matrix, w: TripleLike, n: TripleLike
+) -> None:
     """Write the entries of F that are not zero, at the rate w and the torque n."""
     momentum = times(inertia, w)
     for j in range(3):
@@ -24,7 +26,7 @@ def error_dynamics(slopes: Any, inertia: Any, inverse: Any, w: Any, n: Any) -> N
             slopes[6 + i, 3 + j] = twisted[i]
 
 
-def multiply(product: Any, a: Any, b: Any) -> None:
+def multiply(product: Matrix, a: Matrix, b: Matrix) -> None:
     """Fast where a has many zeros."""
     for i in range(SIZE):
         for j in range(SIZE):
@@ -36,7 +38,7 @@ def multiply(product: Any, a: Any, b: Any) -> None:
                     product[i, j] += entry * b[k, j]
 
 
-def exponential(result: Any, slopes: Any, h: float, work: Any) -> None:
+def exponential(result: Matrix, slopes: Matrix, h: float, work: Matrix) -> None:
     """exp(F h), to fourth order."""
     for order in range(4, 0, -1):
         if order < 4:
@@ -48,7 +50,7 @@ def exponential(result: Any, slopes: Any, h: float, work: Any) -> None:
             result[i, i] += 1
 
 
-def transform(covariance: Any, matrix: Any, work: Any) -> None:
+def transform(covariance: Matrix, matrix: Matrix, work: Matrix) -> None:
     """P becomes M P M'."""
     for _ in range(2):
         multiply(work, matrix, covariance)

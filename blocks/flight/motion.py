@@ -7,18 +7,25 @@ inertial axes, and the inertial direction from the Earth's centre times sqrt(3 G
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ironbird.blocks.maths.quaternions import Vector, compose, normalised, to_body
+from ironbird.blocks.maths.quaternions import compose, normalised, to_body
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import (
+    Floats,
+    Matrix,
+    Quaternion,
+    Triple,
+    TripleLike,
+    Vector,
+)
 from ironbird.graphs.contract.ports import show_shape
 
 _MOST_SUBSTEPS = 10_000_000
 
 
-def inertia_tensor(values: Any, param: str = "inertia") -> Any:
+def inertia_tensor(values: Floats, param: str = "inertia") -> Matrix:
     if values.shape not in ((), (3,), (3, 3)):
         hint = "Give the three principal moments, or a 3 x 3 matrix."
         raise ModelError(f"is {show_shape(values.shape)}", hint, param=param)
@@ -33,11 +40,11 @@ def inertia_tensor(values: Any, param: str = "inertia") -> Any:
     return tensor
 
 
-def cross(a: Any, b: Any) -> Vector:
+def cross(a: TripleLike, b: TripleLike) -> Triple:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-def times(m: Any, v: Any) -> Vector:
+def times(m: Matrix, v: TripleLike) -> Triple:
     return (
         m[0, 0] * v[0] + m[0, 1] * v[1] + m[0, 2] * v[2],
         m[1, 0] * v[0] + m[1, 1] * v[1] + m[1, 2] * v[2],
@@ -45,15 +52,15 @@ def times(m: Any, v: Any) -> Vector:
     )
 
 
-def attitude_of(x: Any) -> tuple[float, float, float, float]:
+def attitude_of(x: Vector) -> Quaternion:
     return x[0], x[1], x[2], x[3]
 
 
-def rate_of(x: Any) -> Vector:
+def rate_of(x: Vector) -> Triple:
     return x[4], x[5], x[6]
 
 
-def count_substeps(x: Any, span: float, longest: float, widest: float) -> int:
+def count_substeps(x: Vector, span: float, longest: float, widest: float) -> int:
     """So that none is longer than `longest`, or turns the body by more than `widest`."""
     turn = span * math.sqrt(x[4] ** 2 + x[5] ** 2 + x[6] ** 2)
     if not turn / widest < _MOST_SUBSTEPS:
@@ -61,7 +68,9 @@ def count_substeps(x: Any, span: float, longest: float, widest: float) -> int:
     return math.ceil(max(span / longest, turn / widest) * (1 - 1e-12))
 
 
-def advance(x: Any, inertia: Any, inverse: Any, loads: Any, h: float, work: Any) -> None:
+def advance(
+    x: Vector, inertia: Matrix, inverse: Matrix, loads: Matrix, h: float, work: Matrix
+) -> None:
     """One classical Runge-Kutta step. `work` is 2 x 7."""
     for i in range(7):
         work[0, i], work[1, i] = x[i], 0.0

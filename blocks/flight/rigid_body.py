@@ -11,6 +11,7 @@ from ironbird.blocks.maths.quaternions import conjugate, to_body
 from ironbird.blocks.maths.rotations import unit_quaternion
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Matrix
 from ironbird.graphs.contract.params import Array, Flag, Param, Real, Structure, Text, Time, param
 from ironbird.graphs.contract.ports import Data, Input, Output, State
 
@@ -80,7 +81,7 @@ class RigidBody(Block):
         self.table = self._event_table()
         self.loads, self.work = np.zeros((3, 3)), np.zeros((2, 7))
 
-    def _event_table(self) -> Any:
+    def _event_table(self) -> Matrix:
         listed = self.events if isinstance(self.events, list) else [self.events]
         events = [_read_event(event) for event in listed if event is not None]
         table, tensor = np.full((len(events) + 1, _COLUMNS), np.nan), self.tensor

@@ -10,6 +10,7 @@ from ironbird.blocks.space.orbits import days_from_j2000
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.text_files import read_model_text
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Frame
 from ironbird.graphs.contract.params import File, Integer, Structure, Text, param
 from ironbird.graphs.contract.ports import Data, Output
 
@@ -65,7 +66,7 @@ class TLEOrbit(Block):
             self.notice(f"the nearest elements are {age:.0f} days from the start")
         self.window = np.zeros((_WINDOW, 6))
 
-    def refill(self, frame: Any, tick: int) -> int:
+    def refill(self, frame: Frame, tick: int) -> int:
         if not frame.first <= tick < frame.end:
             from sgp4.api import SGP4_ERRORS
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names, parse_all
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Formula, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
 
@@ -62,7 +62,7 @@ class Expression(Block):
         ]
         self.numbers = printer.numbers
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": define("step", self._lines)}
 
     def small_signal_model(self) -> SmallSignal:

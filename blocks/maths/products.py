@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import ONE, Unit
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix
 from ironbird.graphs.contract.params import Array, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, show_shape
 
@@ -176,13 +177,13 @@ class MatrixProduct(_Product):
             self.fixed = np.atleast_2d(self.matrix)
             self.factor = self._factor(self.unit_of("matrix"), self.signal_of("in").unit)
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {
             "step": MatrixProduct.step if self.signal_of("out").shape else _scalar_step,
             "left": MatrixProduct.left if self.matrix is None else _fixed_left,
         }
 
-    def left(self) -> Any:
+    def left(self) -> Matrix:
         return self.a
 
     def element(self, row: int, column: int) -> float:
@@ -212,5 +213,5 @@ def _scalar_step(self: MatrixProduct) -> None:
     self.out = self.element(0, 0)
 
 
-def _fixed_left(self: MatrixProduct) -> Any:
+def _fixed_left(self: MatrixProduct) -> Matrix:
     return self.fixed

@@ -6,24 +6,22 @@ The scalar is last. A(q) takes reference components to body components, and A(p 
 from __future__ import annotations
 
 import math
-from typing import Any
 
-Quaternion = tuple[float, float, float, float]
-Vector = tuple[float, float, float]
+from ironbird.graphs.contract.kernel_types import Quaternion, QuaternionLike, Triple, TripleLike
 
 
-def normalised(q: Any) -> Quaternion:
+def normalised(q: QuaternionLike) -> Quaternion:
     length = math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
     if length == 0:
         raise ValueError("a quaternion of zero length is no rotation; the identity is [0, 0, 0, 1]")
     return q[0] / length, q[1] / length, q[2] / length, q[3] / length
 
 
-def conjugate(q: Any) -> Quaternion:
+def conjugate(q: QuaternionLike) -> Quaternion:
     return -q[0], -q[1], -q[2], q[3]
 
 
-def compose(p: Any, q: Any) -> Quaternion:
+def compose(p: QuaternionLike, q: QuaternionLike) -> Quaternion:
     """p * q: the turn q, and then the turn p about the new axes."""
     return (
         p[3] * q[0] + q[3] * p[0] - (p[1] * q[2] - p[2] * q[1]),
@@ -33,7 +31,7 @@ def compose(p: Any, q: Any) -> Quaternion:
     )
 
 
-def to_body(q: Any, v: Any) -> Vector:
+def to_body(q: QuaternionLike, v: TripleLike) -> Triple:
     """A(q) v, for a unit q."""
     x = 2 * (v[1] * q[2] - v[2] * q[1])
     y = 2 * (v[2] * q[0] - v[0] * q[2])

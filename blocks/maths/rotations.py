@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Floats, Kernels, Vector
 from ironbird.graphs.contract.params import Array, Flag, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
 
@@ -28,7 +28,7 @@ _AXES = tuple(a + b + c for a in "xyz" for b in "xyz" for c in "xyz" if a != b !
 _GIMBAL_LOCK = 1e-12
 
 
-def unit_quaternion(values: Any, name: str) -> Any:
+def unit_quaternion(values: Floats, name: str) -> Vector:
     """A parameter that must be a rotation."""
     if values.shape != (4,) or not values.any():
         hint = "Give four numbers with the scalar last; the identity is [0, 0, 0, 1]."
@@ -131,7 +131,7 @@ class ConvertRotation(Block):
     def setup(self) -> None:
         self.order = ["xyz".index(axis) for axis in self.axes]
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {
             "read": getattr(ConvertRotation, f"read_{self.given}"),
             "write": getattr(ConvertRotation, f"write_{self.to}"),

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ironbird.graphs.basics.syntax import CONSTANTS, subscript
+from ironbird.graphs.contract.kernel_types import Floats
 
 Dual = tuple[Any, dict[int, Any]]
 """A value, and its slope by each element that it depends on. NaN is unknown."""
@@ -63,9 +63,7 @@ _ROUGH: dict[Any, Callable[..., Any]] = {
 }
 
 
-def jacobian(
-    trees: Sequence[ast.expr], values: Mapping[str, Any], dt: float
-) -> NDArray[np.float64]:
+def jacobian(trees: Sequence[ast.expr], values: Mapping[str, Any], dt: float) -> Floats:
     """A row for each formula, and a column for each element of `values`.
 
     A slope is NaN if it depends on a value that is NaN, or on the time.

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Vector
 from ironbird.graphs.contract.params import Array, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Signal, show_shape
 
@@ -30,7 +30,7 @@ class _Table(Block):
     def setup(self) -> None:
         self.holds, self.refuses = self.outside == "hold", self.outside == "error"
 
-    def admitted(self, knots: Any, value: float) -> float:
+    def admitted(self, knots: Vector, value: float) -> float:
         if value < knots[0] or value > knots[-1]:
             if self.refuses:
                 raise ValueError("the input lies outside the table")
@@ -39,7 +39,7 @@ class _Table(Block):
         return value
 
 
-def _rising(knots: Any, name: str) -> slice:
+def _rising(knots: Vector, name: str) -> slice:
     """The slice that puts them in rising order."""
     steps = np.diff(knots)
     if not len(steps) or not (np.all(steps > 0) or np.all(steps < 0)):
@@ -48,7 +48,7 @@ def _rising(knots: Any, name: str) -> slice:
     return slice(None, None, 1 if steps[0] > 0 else -1)
 
 
-def _last_at_or_below(knots: Any, value: float) -> int:
+def _last_at_or_below(knots: Vector, value: float) -> int:
     low, high = 0, len(knots)
     while high - low > 1:
         middle = (low + high) // 2
@@ -133,7 +133,7 @@ class LookupTable2d(_Table, name="lookup_table_2d"):
         self.a_knots, self.b_knots = self.rows[down], self.columns[across]
         self.grid = self.values[down, across]
 
-    def cell(self, knots: Any, given: float) -> tuple[int, float]:
+    def cell(self, knots: Vector, given: float) -> tuple[int, float]:
         value = self.admitted(knots, given)
         i = min(_last_at_or_below(knots, value), len(knots) - 2)
         return i, (value - knots[i]) / (knots[i + 1] - knots[i])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import common_unit
 from ironbird.graphs.contract.block import Block, SmallSignal
+from ironbird.graphs.contract.kernel_types import Elements, Kernels
 from ironbird.graphs.contract.params import (
     Array,
     Flag,
@@ -74,7 +75,7 @@ class Mux(Block):
         inputs = {name: Signal(s, unit) for name, s in zip(self.inputs, shapes, strict=True)}
         return inputs | {"out": Signal(joined, unit)}
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         lines, start = [], 0
         for number, name in enumerate(self.inputs):
             signal = self.signal_of(name)
@@ -101,10 +102,10 @@ class _Rearrange(Block):
         """The shape that the input must have, where `shape` arrives."""
         return shape or (1,)
 
-    def _arrange(self, elements: Any) -> Any:
+    def _arrange(self, elements: Elements) -> Elements:
         return elements
 
-    def _sources(self, shape: tuple[int, ...]) -> Any:
+    def _sources(self, shape: tuple[int, ...]) -> Elements:
         return self._arrange(np.arange(math.prod(shape)).reshape(shape))
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
@@ -118,7 +119,7 @@ class _Rearrange(Block):
     def setup(self) -> None:
         self.sources = np.ravel(self._sources(self.signal_of("in").shape))
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {} if self.signal_of("out").shape else {"step": _Rearrange.step_scalar}
 
     def step(self) -> None:
@@ -160,7 +161,7 @@ class Select(_Rearrange):
             raise ModelError(cause, "Indices start at 0.", param="indices")
         return shape
 
-    def _arrange(self, elements: Any) -> Any:
+    def _arrange(self, elements: Elements) -> Elements:
         return np.take(elements, self.indices.astype(int), self.axis)
 
 
@@ -171,7 +172,7 @@ class Transpose(_Rearrange):
         {type: transpose}
     """
 
-    def _arrange(self, elements: Any) -> Any:
+    def _arrange(self, elements: Elements) -> Elements:
         return elements.T if elements.ndim > 1 else elements[None]
 
 

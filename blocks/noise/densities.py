@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .covariance import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 
 def z_less_one(frequency: Floats, dt: float) -> Any:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Source, Spectra
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Flag, Integer, Real, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Random, State
 from ironbird.graphs.contract.streams import Stream, uniform
@@ -153,7 +152,7 @@ class Dropouts(Block):
                 self.starts, self.ends = starts, ends
         self.in_gap = self.generator.random() < share
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": Dropouts.step_array} if self.signal_of("in").shape else {}
 
     def step(self) -> None:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .covariance import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 _CROSSOVER = (0.07, 0.17)
 _LENGTHS = (64, 128, 256, 512, 1024, 2048, 4096)

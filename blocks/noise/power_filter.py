@@ -15,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
-from .covariance import Floats, root_of
+from .covariance import root_of
 
 CORNER = 0.25  # of f_min: low enough for the law to hold at f_min itself
 DEFAULT_F_MIN = 1e-7  # of the sample rate

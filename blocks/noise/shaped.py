@@ -16,12 +16,13 @@ from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.basics.values import plain
 from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Kind, Param, Real, param
 from ironbird.graphs.contract.ports import Data, Random, State
 from ironbird.graphs.contract.streams import normal
 
 from . import densities
-from .covariance import Floats, root_of
+from .covariance import root_of
 from .van_loan import discretise, stationary
 
 _MOST_POLES = 64

@@ -6,11 +6,11 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Frequencies, Source, Spectra
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Array, param
 from ironbird.graphs.contract.ports import Data, Random, State
 from ironbird.graphs.contract.streams import normal
 
-from .covariance import Floats
 from .octaves import INTERPOLATOR, design
 
 _LOWEST = 1e-15  # of the sample rate; the stages are counted in one integer

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .covariance import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 _TERMS = 24
 _MOST_DOUBLINGS = 2200  # the range of a float

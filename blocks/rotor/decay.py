@@ -13,9 +13,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ironbird.graphs.contract.kernel_types import Elementwise, Floats
 
 SHALLOWEST, DEEPEST = -32.0, 26.0  # beyond the latter, everything is linear in time
 _KNOTS = 2321
@@ -25,13 +24,13 @@ _DEPTHS = np.linspace(SHALLOWEST, DEEPEST, 2 * _KNOTS - 1)  # the knots and thei
 class Orbit(NamedTuple):
     """On side 3, x = share * inner and 1 - x = far. On side 1 they change places."""
 
-    inner: Any
-    outer: Any  # 1 - inner
-    far: Any
-    m1: Any
+    inner: Elementwise
+    outer: Elementwise  # 1 - inner
+    far: Elementwise
+    m1: Elementwise
 
 
-def orbit_at(depth: Any, share: float) -> Orbit:
+def orbit_at(depth: Elementwise, share: float) -> Orbit:
     from scipy.special import expit
 
     outer = expit(depth)
@@ -39,7 +38,7 @@ def orbit_at(depth: Any, share: float) -> Orbit:
     return Orbit(expit(-depth), outer, far, np.minimum(outer / far, 1))
 
 
-def polhode_rate(depth: Any, share: float) -> Any:
+def polhode_rate(depth: Elementwise, share: float) -> Elementwise:
     """The polhode frequency 2 pi / T_p, over nu."""
     from scipy.special import ellipkm1
 
@@ -47,7 +46,7 @@ def polhode_rate(depth: Any, share: float) -> Any:
     return math.pi / 2 * np.sqrt(share * orbit.far) / ellipkm1(orbit.m1)
 
 
-def spin_excess(depth: Any, share: float, side: int) -> Any:
+def spin_excess(depth: Elementwise, share: float, side: int) -> Elementwise:
     """Pi(K) / K: by how much the spin phase outruns L / I3 on average, over nu."""
     from scipy.special import ellipkm1, elliprj
 
@@ -56,7 +55,7 @@ def spin_excess(depth: Any, share: float, side: int) -> Any:
     return 1 - c * elliprj(0, orbit.m1, 1, 1 + c) / (3 * ellipkm1(orbit.m1))
 
 
-def age_per_depth(depth: Any, share: float) -> Any:
+def age_per_depth(depth: Elementwise, share: float) -> Elementwise:
     """|d(kappa t) / d(depth)|, which is |dx / d(depth)| / 2g."""
     from scipy.special import ellipkm1, elliprd
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from ironbird.graphs.contract.kernel_types import Vector
 
 LADDER = 16  # rungs of the arithmetic-geometric mean; 13 reach the smallest m1
 
@@ -18,7 +19,7 @@ def quarter_period(m1: float) -> float:
     return math.pi / (a + b)
 
 
-def amplitude(mean_phase: float, m1: float, ratios: Any) -> float:
+def amplitude(mean_phase: float, m1: float, ratios: Vector) -> float:
     """am(2 K M / pi), by Landen's transformation. `ratios` is work space."""
     a, b, rungs = 1.0, math.sqrt(m1), 0
     while rungs < LADDER and a - b > 1e-15 * a:

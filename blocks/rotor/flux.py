@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Floats, Kernels
 from ironbird.graphs.contract.params import Array, Integer, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Signal
 from ironbird.graphs.contract.streams import seed_sequence
 
 from .spherical import (
-    Floats,
     complex_map,
     degree_of_map,
     fluxon_tables,
@@ -166,7 +165,7 @@ class TrappedFlux(Block):
         weights = loop_weights(top, self.radius_ratio), slope_weights(top, self.radius_ratio)
         self.rows = np.array([*weights, *np.zeros((2, top + 1))])
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": TrappedFlux.step_direct} if self.method == "direct" else {}
 
     def put(self, n: int, value: complex) -> None:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Elementwise, Vector
 from ironbird.graphs.contract.params import Array, param
 from ironbird.graphs.contract.ports import Data, Input, Output
 
@@ -16,7 +16,7 @@ _Y30, _Y31 = math.sqrt(7 / (16 * math.pi)), math.sqrt(21 / (16 * math.pi))
 _Y32, _Y33 = math.sqrt(105 / (8 * math.pi)), math.sqrt(35 / (16 * math.pi))
 
 
-def height(surface: Any, x: Any, y: Any, z: Any) -> Any:
+def height(surface: Vector, x: Elementwise, y: Elementwise, z: Elementwise) -> Elementwise:
     """Of the surface along a body direction, from the unbalance and then the seven a_3m."""
     total = surface[0] * x + surface[1] * y + surface[2] * z
     total += _Y30 * surface[3] * z * (5 * z * z - 3)
@@ -26,14 +26,21 @@ def height(surface: Any, x: Any, y: Any, z: Any) -> Any:
     return total - _Y33 * cubic
 
 
-def height_at(surface: Any, angle: Any, phase: Any, a: Any, b: Any, c: Any) -> Any:
+def height_at(
+    surface: Vector,
+    angle: Elementwise,
+    phase: Elementwise,
+    a: Elementwise,
+    b: Elementwise,
+    c: Elementwise,
+) -> Elementwise:
     """Along a e_theta + b e_phi + c u, where u has that polhode angle and phase."""
     out = a * np.cos(angle) + c * np.sin(angle)
     x, y = out * np.cos(phase) - b * np.sin(phase), out * np.sin(phase) + b * np.cos(phase)
     return height(surface, x, y, c * np.cos(angle) - a * np.sin(angle))
 
 
-def spin_harmonic(surface: Any, angle: Any, phase: Any) -> Any:
+def spin_harmonic(surface: Vector, angle: Elementwise, phase: Elementwise) -> Elementwise:
     """Z at zero spin phase. Three points on half a turn part it from the third harmonic."""
     total = 0j
     for k in range(3):

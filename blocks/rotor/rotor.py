@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.exact import exact
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Frame
 from ironbird.graphs.contract.params import Integer, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Output, State
 
@@ -191,7 +192,7 @@ class Rotor(Block, abstract=True):
         u.append(self.sense * math.sqrt(far) * dn)
         return u if start.side == 3 else u[::-1]
 
-    def carry_over(self, frame: Any, old_frame: Any, old: Any) -> None:
+    def carry_over(self, frame: Frame, old_frame: Frame, old: Self) -> None:
         frame.position = int(old_frame.count) * self.stride % self.turn
 
     def slowed_time(self, count: int) -> float:

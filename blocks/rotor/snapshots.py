@@ -5,12 +5,12 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Matrix
 from ironbird.graphs.contract.params import Integer, Real, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State, show_shape
 from ironbird.graphs.contract.streams import normal
@@ -180,7 +180,7 @@ class HarmonicFit(Block):
             self.angle += weight * abs(turn) / self.power * cmath.phase(turn) / lag
 
 
-def _eliminate(system: Any) -> None:
+def _eliminate(system: Matrix) -> None:
     """Solves a positive definite system in place; its last column is the right-hand side."""
     size = len(system)
     for pivot in range(size):

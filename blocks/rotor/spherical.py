@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ironbird.graphs.contract.kernel_types import Elementwise, Floats
 
 
 @functools.lru_cache(maxsize=8)
@@ -30,7 +29,9 @@ def wigner_tables(top: int) -> Floats:
     return tables
 
 
-def wigner_d(out: Any, m: int, n: int, sin_half: Any, cos_half: Any, tables: Any) -> None:
+def wigner_d(
+    out: Floats, m: int, n: int, sin_half: Elementwise, cos_half: Elementwise, tables: Floats
+) -> None:
     """Sets out[l] to d^l_mn from l = max(|m|, |n|) on. The angle may be an array."""
     j, k = abs(m), abs(n)
     first, a = max(j, k), abs(m - n)
@@ -46,7 +47,7 @@ def wigner_d(out: Any, m: int, n: int, sin_half: Any, cos_half: Any, tables: Any
         out[degree + 1] = now
 
 
-def wigner(top: int, m: int, n: int, angle: Any) -> Floats:
+def wigner(top: int, m: int, n: int, angle: Elementwise) -> Floats:
     """d^l_mn(angle) for l = 0 to top, along the first axis."""
     out = np.zeros((top + 1, *np.shape(angle)))
     wigner_d(out, m, n, np.sin(angle / 2), np.cos(angle / 2), wigner_tables(top))
@@ -123,7 +124,7 @@ def fluxon_tables(radius_ratio: float) -> Floats:
     return np.array([CubicSpline(np.arange(count + 1), y).c.T for y in (flux, slope)])
 
 
-def look_up(tables: Any, which: int, x: float) -> float:
+def look_up(tables: Floats, which: int, x: float) -> float:
     x *= tables.shape[1]
     row = min(int(x), tables.shape[1] - 1)
     x -= row

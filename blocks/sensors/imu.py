@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ironbird.blocks.noise import densities
-from ironbird.blocks.noise.covariance import Floats
 from ironbird.blocks.noise.power_filter import advance, power_law
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import Quantity, Unit, parse_unit
 from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.kernel_types import Floats, Kernels
 from ironbird.graphs.contract.params import Array, Flag, Param, Real, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Random, Signal, State, show_shape
 from ironbird.graphs.contract.streams import normal
@@ -173,7 +173,7 @@ class IMU(Block):
             )
         return angles
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": IMU.step_vector} if self.signal_of("in").shape else {}
 
     def step(self) -> None:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Floats, Kernels
 from ironbird.graphs.contract.params import Array, Flag, UnitName, param
 from ironbird.graphs.contract.ports import Data, Output, Signal, State
 
@@ -55,7 +55,7 @@ class Sequence(Block):
         _refuse_infinity(self.values, "values")
         self.table = np.reshape(self.values, (-1, self.signal_of("out").size))
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": Sequence.step_array} if self.signal_of("out").shape else {}
 
     def step(self) -> None:
@@ -85,6 +85,6 @@ class ClockTime(Block):
         self.out = self.t
 
 
-def _refuse_infinity(values: Any, name: str) -> None:
+def _refuse_infinity(values: Floats, name: str) -> None:
     if np.isinf(values).any():
         raise ModelError("a signal cannot be infinite", "Give a finite number.", param=name)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ironbird.blocks.common.trigonometry import sine_of_cycles
 from ironbird.graphs.basics.exact import exact
 from ironbird.graphs.contract.block import Source
+from ironbird.graphs.contract.kernel_types import Elements, Frame, Vector
 from ironbird.graphs.contract.params import Real, param
 from ironbird.graphs.contract.ports import Data, State
 
@@ -35,7 +36,7 @@ class Oscillator(Source, abstract=True):
                 f"{self.frequency:g} Hz is above Nyquist ({0.5 / self.dt:g} Hz) and aliases"
             )
 
-    def carry_over(self, frame: Any, old_frame: Any, old: Self) -> None:
+    def carry_over(self, frame: Frame, old_frame: Frame, old: Self) -> None:
         passed = Fraction(int(old_frame.position) - int(old.position), old.turn)
         frame.position = (int(self.position) + round(passed * self.turn)) % self.turn
 
@@ -74,7 +75,7 @@ class Sine(Oscillator):
 
 
 def _look_ahead(
-    sines: Any, positions: Any, position: int, stride: int, turn: int, phase: float
+    sines: Vector, positions: Elements, position: int, stride: int, turn: int, phase: float
 ) -> None:
     for i in range(len(sines)):
         positions[i] = position

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from ironbird.blocks.common.trigonometry import sine_and_cosine
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Frame, Kernels
 from ironbird.graphs.contract.params import Text, param
 from ironbird.graphs.contract.ports import Data, Output
 
@@ -66,10 +65,10 @@ class EarthEphemeris(Block):
             self.first_day = _terrestrial_days(self.first_day)
             self.table, self.first_row = np.zeros((_ROWS, 6)), -_ROWS
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         return {"step": EarthEphemeris.interpolate} if self.source == "erfa" else {}
 
-    def refill(self, frame: Any, tick: int) -> int | None:
+    def refill(self, frame: Frame, tick: int) -> int | None:
         if self.source != "erfa":
             return None
         import erfa

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
 from ironbird.blocks.common.trigonometry import sine_and_cosine
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Matrix
 from ironbird.graphs.contract.params import Real, param
 from ironbird.graphs.contract.ports import Data, Output
 
@@ -70,7 +70,7 @@ class CircularOrbit(Block):
             self.velocity[i] = in_plane + self.axes[2, i] * along + self.axes[3, i] * across
 
 
-def _set_axes(axes: Any, node: float, tilt: float, node_rate: float, tilt_rate: float) -> None:
+def _set_axes(axes: Matrix, node: float, tilt: float, node_rate: float, tilt_rate: float) -> None:
     sin_n, cos_n, sin_i, cos_i = math.sin(node), math.cos(node), math.sin(tilt), math.cos(tilt)
     axes[0, 0], axes[0, 1] = cos_n, sin_n
     axes[1, 0], axes[1, 1], axes[1, 2] = -sin_n * cos_i, cos_n * cos_i, sin_i

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import ModelError
 
 from .declaration import Declared
+from .kernel_types import Frame, Kernels
 from .params import Shape, Time, UnitName, param
 from .ports import CONTROLS, Member, Output, Port, Signal
 from .registry import BLOCKS
@@ -111,7 +112,7 @@ class Block(Declared):
     def setup(self) -> None:
         """Give State and Data their values, and outputs their first ones."""
 
-    def kernels(self) -> Mapping[str, Callable[..., Any]]:
+    def kernels(self) -> Kernels:
         """Functions that replace or add to the methods, for this one block."""
         return {}
 
@@ -119,14 +120,14 @@ class Block(Declared):
         """The number of samples that the block can give, if it ends."""
         return None
 
-    def refill(self, frame: Any, tick: int) -> int | None:
+    def refill(self, frame: Frame, tick: int) -> int | None:
         """Load input from sample `tick` on, between chunks; return how many samples are ready.
 
         `frame` is what the kernels see as `self`.
         """
         return None
 
-    def carry_over(self, frame: Any, old_frame: Any, old: Self) -> None:
+    def carry_over(self, frame: Frame, old_frame: Frame, old: Self) -> None:
         """Adapt the state in `frame`, a copy of the old one, when a Stepper changes a parameter."""
 
     # Hooks of linear analysis, which calls them after `setup`. A run never does.

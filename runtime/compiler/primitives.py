@@ -3,46 +3,49 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+
+from ironbird.graphs.contract.kernel_types import Elements
 
 
-def copy(target: Any, at: int, source: Any, start: int, count: int) -> None:
+def copy(target: Elements, at: int, source: Elements, start: int, count: int) -> None:
     for i in range(count):
         target[at + i] = source[start + i]
 
 
-def convert(target: Any, at: int, source: Any, start: int, count: int, scale: float) -> None:
+def convert(
+    target: Elements, at: int, source: Elements, start: int, count: int, scale: float
+) -> None:
     for i in range(count):
         target[at + i] = source[start + i] * scale
 
 
-def test(target: Any, at: int, source: Any, start: int, count: int) -> None:
+def test(target: Elements, at: int, source: Elements, start: int, count: int) -> None:
     for i in range(count):
         target[at + i] = abs(source[start + i] * 1.0) > 0
 
 
-def has_nan(values: Any) -> bool:
+def has_nan(values: Elements) -> bool:
     found = False
     for i in range(len(values)):
         found |= values[i] != values[i]
     return found
 
 
-def has_inf(values: Any) -> bool:
+def has_inf(values: Elements) -> bool:
     found = False
     for i in range(len(values)):
         found |= abs(values[i]) == math.inf
     return found
 
 
-def all_finite(values: Any) -> bool:
+def all_finite(values: Elements) -> bool:
     fine = True
     for i in range(len(values)):
         fine &= abs(values[i]) < math.inf
     return fine
 
 
-def restore(words: Any, heap: Any, spans: Any) -> None:
+def restore(words: Elements, heap: Elements, spans: Elements) -> None:
     """Copy back a block's first state. A span is: to, from, count, in words of the whole memory."""
     for span in range(len(spans)):
         to, start, count = spans[span, 0], spans[span, 1] - len(words), spans[span, 2]
