@@ -23,7 +23,7 @@ demo: .venv/runnable
 	$(BIN)/ironbird run gpb --plot out/gpb_errors.png
 
 test: install
-	$(BIN)/python -m pytest -q -n auto --dist loadgroup
+	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
 studies: install
 	$(BIN)/python -m pytest -q -m study -n auto -rP

@@ -2,7 +2,7 @@
 
 A fence that starts with `# name.ext` is saved under that name; a model file is also checked, and
 run if no later example names it. Other Python is executed, and so are the shell lines that start
-with `ironbird` or `pytest`.
+with `ironbird` or `pytest`. `make test` abridges the long pages; `make studies` runs them whole.
 """
 
 import re
@@ -19,6 +19,22 @@ from support import ROOT, cli
 
 FENCE = re.compile(r"^```(yaml|python|sh)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+# For each long page, the patterns that its abridged examples replace.
+FEW_RUNS = {r"(--runs|--montecarlo|--budget) \d+": r"\1 4"}
+ABRIDGED = {
+    "docs/gpb.md": {"run gpb_erfa": "check gpb_erfa", "--study cases": "--study cases --runs 1"},
+    "docs/pictures.md": FEW_RUNS,
+    "docs/studies.md": FEW_RUNS
+    | {
+        r"(ironbird (sweep|budget) .*)": r"\1 --runs 4",
+        r'"meter.yaml", 100,': '"meter.yaml", 4, workers=1,',
+        r"runs=20\)": "runs=4, workers=1)",
+        r'ib.budget\("meter.yaml"': r"\g<0>, runs=4, workers=1",
+    },
+    "docs/tutorials/python.md": {"runs=50": "runs=4"},
+    "docs/tutorials/yaml.md": FEW_RUNS,
+}
 
 
 def relative(page):
@@ -41,9 +57,13 @@ def run_line(line, printed):
             Path(target).write_text(ran.out, "utf-8")
 
 
-def run_page(page):
+def run_page(page, replacements):
     """Gives what its commands printed."""
-    fences = FENCE.findall(page.read_text("utf-8"))
+    source = page.read_text("utf-8")
+    for pattern, replacement in replacements.items():
+        source, count = re.subn(pattern, replacement, source)
+        assert count, f"ABRIDGED names '{pattern}', which the page no longer has"
+    fences = FENCE.findall(source)
     scope, printed = {"__name__": "manual"}, []
     for number, (language, text) in enumerate(fences):
         if named := re.match(r"# ([\w.]+\.\w+)\n", text):
@@ -57,7 +77,7 @@ def run_page(page):
             # One that plays a recording is run by the test that makes the recording.
             assert "file_source" in text, f"a YAML example needs a file name:\n{text}"
         else:
-            # tests/runtime/sweep starts a real cluster.
+            # tests/runtime/workers starts a real cluster.
             for line in [] if "dask " in text else text.splitlines():
                 run_line(line, printed)
     for name in [name for name in scope if name.startswith("test_")]:
@@ -75,15 +95,26 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if FENCE.search(p.read_text("utf-8"))], ids=relative
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.study] if relative(page) in ABRIDGED else [])
+        for page in PAGES
+        if FENCE.search(page.read_text("utf-8"))
+    ],
+    ids=relative,
 )
 def test_the_examples_run(page):
-    printed = "\n".join(run_page(page))
+    printed = "\n".join(run_page(page, {}))
     if page.name == "yaml.md":
         assert re.findall(r"\] +(\w+)\n", printed)[:2] == [
             "overconfident",
             "consistent",
         ]
+
+
+@pytest.mark.parametrize("name", ABRIDGED)
+def test_the_examples_of_a_long_page_run_abridged(name):
+    assert run_page(ROOT / name, ABRIDGED[name])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=relative)

@@ -10,8 +10,6 @@ import ironbird as ib
 from ironbird.graphs.checks.check import check
 from support import cli
 
-pytestmark = pytest.mark.xdist_group("gpb")
-
 RATES = ("geodetic", "frame_dragging")
 ON = ["squid_noise", "bias_drift", "scale_factor_drift", "pointing_error", "converter"]
 ON += ["roll_control_error", "roll_measurement_error"]

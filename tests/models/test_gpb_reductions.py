@@ -110,7 +110,7 @@ def test_the_telescope_takes_the_pointing_error_out_of_every_gyro():
         np.testing.assert_allclose(shaken[name], steady[name], atol=1e-12)
 
 
-@pytest.mark.xdist_group("gpb_1986")
+@pytest.mark.study
 class TestSingleStep:
     def test_the_loop_matches_the_gains_from_ten_percent(self):
         result = single_step(duration="5 day")
@@ -165,7 +165,7 @@ def test_the_single_step_filter_is_equations_17_to_23():
     assert (abs(result["x"].values[-1] - updated) <= 1e-4 * sigma).all()
 
 
-@pytest.mark.xdist_group("gpb_1986")
+@pytest.mark.study
 def test_the_1986_noise_has_the_five_hour_level_and_the_shapers_slope():
     noise = single_step(duration="10 day")["noise"].values
     frequencies, density = signal.welch(noise, 0.1, nperseg=240)

@@ -101,7 +101,6 @@ def test_there_are_four_gyros(gyro):
     assert "is not one of its choices" in fault_of(ib.load, "gpb", params={"gyro": gyro})
 
 
-@pytest.mark.xdist_group("gpb")
 @pytest.mark.parametrize(
     "params",
     [

@@ -7,8 +7,6 @@ from scipy import signal
 import ironbird as ib
 from support import cli
 
-pytestmark = pytest.mark.xdist_group("niobium_bird")
-
 ANGLES = ("north_south", "east_west")
 CASE_1 = {"bias_process_sigma": 1e-10}
 

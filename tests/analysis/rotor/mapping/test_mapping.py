@@ -14,8 +14,6 @@ from ironbird.blocks.rotor.rotor import PRESETS
 from ironbird.testing import drive
 from support import ROOT, fault_of
 
-pytestmark = pytest.mark.xdist_group("mapping")
-
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
