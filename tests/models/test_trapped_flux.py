@@ -23,6 +23,12 @@ def assert_targets(found, **changed):
         assert abs(found[f"map_{name}"].error) < 4 * found[f"map_{name}"].sigma
 
 
+def test_a_run_too_short_to_map_says_so():
+    with pytest.raises(ib.RunError, match="analysis 'map' failed: this needs at least 300"):
+        ib.run("trapped_flux_mapping", duration="200 s", params={"lost": 0}, compiled=False)
+
+
+@pytest.mark.study
 def test_a_month_of_snapshots_is_mapped_and_stored(tmp_path):
     sparse = {"lost": 0.8, "gap_length": "20 min"}
     ib.run("trapped_flux_mapping", duration="30 day", params=sparse, output=tmp_path / "map.nc")

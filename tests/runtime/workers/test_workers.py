@@ -96,7 +96,7 @@ def test_a_scheduler_that_is_absent(project, monkeypatch):
 SCRIPT = """
 import os
 import ironbird as ib
-from ironbird.runtime.cache import DiskCache
+from ironbird.runtime.compiler.cache import DiskCache
 
 print("started")
 
