@@ -15,7 +15,7 @@ from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.basics.values import SWITCH_WORDS, plain
 from ironbird.graphs.contract import params as kinds
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.description import ESTIMATE_KEYS, INHERIT, Description
+from ironbird.graphs.contract.description import ESTIMATE_KEYS, INHERIT, SIGNALS, Description
 from ironbird.graphs.contract.registry import BLOCKS, STEPS, STUDIES, Registry
 from ironbird.graphs.text.library import FORMAT_VERSION, bundled
 
@@ -175,6 +175,8 @@ def _model() -> Schema:
         "additionalProperties": False,
     }
     step, study = ({"allOf": [_ref(what), _ref(f"known_{what}")]} for what in ("step", "study"))
+    # With `signals`, it is a block or a subgraph.
+    any_step = {"if": {"type": "object", "required": [SIGNALS]}, "else": step}
     seed = _either({"type": "integer", "minimum": 0}, _ref("quantity"), _NULL)
     properties = {
         "doc": {"description": "What the model is.", **_either(_TEXT, _NULL)},
@@ -198,7 +200,7 @@ def _model() -> Schema:
         "unwire": {"description": "Wires of the extended model to cut.", **_one_or_list(wire)},
         "record": _named(_either(_TEXT, _NULL), "The signals to keep.", _TEXT),
         "estimates": _named(estimate, "Last values, with their sigma and truth."),
-        "analysis": _named(step, "Steps on the recorded signals.", step),
+        "analysis": _named(any_step, "Steps on the recorded signals.", any_step),
         "studies": _named(study, "Sets of runs.", study),
     }
     typed = {"type": ["object", "string"], "required": ["type"]}

@@ -132,6 +132,17 @@ class Graph:
             raise ModelError(
                 f"there is a block '{name}' already, at {first}", "Rename one.", place=place
             )
+        self._model.blocks[name] = self._entry(name, block, settings, place, doc)
+        return End(name)
+
+    def _entry(
+        self,
+        name: str,
+        block: Block | Graph | str,
+        settings: dict[str, Any],
+        place: Place,
+        doc: str = "",
+    ) -> Entry:
         kind: Any
         if isinstance(block, Graph):
             kind = block._model.copy()
@@ -145,9 +156,9 @@ class Graph:
                 "Make one from its class, like Gain(k=2).",
                 place=place,
             )
-        entry = Entry(kind, _entry_settings(kind, settings, place), place, doc)
-        self._model.blocks[name] = self._model.passed_on(entry)
-        return End(name)
+        return self._model.passed_on(
+            Entry(kind, _entry_settings(kind, settings, place), place, doc)
+        )
 
     def update(self, name: str, /, **settings: Any) -> None:
         """Change some settings of a block."""
@@ -189,10 +200,18 @@ class Graph:
         given = {key: part for key, part in parts.items() if part is not None}
         self._model.estimates[name] = Entry(None, _settings(given, place), place)
 
-    def analyse(self, name: str, step: Step) -> None:
-        """Add a step that works on the recorded signals after the run."""
+    def analyse(self, name: str, step: Step | Block | Graph | str, **settings: Any) -> None:
+        """Add a step that works on the recorded signals after the run, or on other steps' findings.
+
+        A block or a subgraph is a step too, with `signals={"input": "record or step.finding"}`.
+        """
         place = calling_place()
-        self._model.analysis[name] = Entry(type(step), _settings(settings_of(step), place), place)
+        if isinstance(step, Step):
+            given = _entry_settings(type(step), settings, place)
+            entry = Entry(type(step), _settings(settings_of(step), place) | given, place)
+        else:
+            entry = self._entry(name, step, settings, place)
+        self._model.analysis[name] = entry
 
     def study(self, name: str, study: Study) -> None:
         """Declare a study, which is saved with the graph."""

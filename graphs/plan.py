@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from .basics.errors import Place
+from .basics.values import Setting
 from .contract.block import Block
 from .contract.description import Description
 from .contract.ports import CONTROLS, Input, Output, Port, Signal
@@ -172,6 +173,26 @@ class EstimateSpec:
 
 
 @dataclass
+class Replay:
+    """A block or subgraph that is an analysis step: it runs on signals that the run has left.
+
+    `model` holds it as `block`, with an input for each of `signals`. `plan` is that model checked
+    with its inputs open, since their types are known only after the run.
+    """
+
+    model: Description
+    block: str
+    signals: dict[str, str]
+    outputs: list[str]
+    plan: Plan
+    kept: dict[str, str] = field(default_factory=dict)  # the record of each output
+
+    def keep(self, port: str) -> None:
+        name = self.kept.setdefault(port, f"output-{len(self.kept)}")
+        self.model.record[name] = Setting(f"{self.block}.{port}", self.model.place)
+
+
+@dataclass
 class Plan:
     model: Description
     seed: int
@@ -180,7 +201,7 @@ class Plan:
     tasks: list[Task]
     records: dict[str, Probe]
     estimates: dict[str, EstimateSpec]
-    analysis: dict[str, Step]
+    analysis: dict[str, Step | Replay]  # in the order in which they run
     studies: dict[str, Study]
     notices: list[str]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -11,10 +12,11 @@ from pathlib import Path
 from ironbird.graphs.basics.errors import display_path
 from ironbird.graphs.plan import Plan
 
+from .analysing import analyse
 from .checkpoint import Checkpoint
 from .interrupts import Interrupt, deferred_interrupt
 from .profiling import sampled
-from .recording import Recording, WriteError, analyse
+from .recording import Recording, WriteError
 from .simulation import Simulation
 from .storage.result import Interrupted, Result, RunError
 from .storage.result_file import MAKE_ROOM
@@ -47,7 +49,8 @@ def execute(
             saver.begin(simulation, recording)
         interrupt = stack.enter_context(deferred_interrupt(also_sigterm=bool(output or saver)))
         seconds = stack.enter_context(sampled(simulation)) if profile else {}
-        result = _Run(simulation, recording, saver, interrupt).to_end(chunk, progress)
+        replay = functools.partial(execute, compiled=compiled)
+        result = _Run(simulation, recording, saver, interrupt, replay).to_end(chunk, progress)
     result.profile = seconds
     return result
 
@@ -73,7 +76,9 @@ class _Run:
         recording: Recording,
         saver: Checkpoint | None,
         interrupt: Interrupt,
+        replay: Callable[[Plan], Result],
     ) -> None:
+        self.replay = replay
         self.simulation, self.recording = simulation, recording
         self.saver, self.interrupt = saver, interrupt
         self.is_between_chunks = True
@@ -95,7 +100,7 @@ class _Run:
             result.notices.append(failure.message)
         try:
             if result.status == "complete":
-                analyse(self.simulation.plan, result)
+                analyse(self.simulation.plan, result, self.replay)
         except BaseException as error:
             result.status = _status_after(error)
             result.notices += [str(error)] if isinstance(error, RunError) else []

@@ -72,6 +72,7 @@ def open_ended_plan(model: Description, inputs: Mapping[str, Signal]) -> Plan:
     The outputs are recorded. The plan lasts as long as its input files do, or has no duration.
     """
     closed = replace(model.copy(), inputs={}, analysis={}, studies={})
+    closed.estimates = model.estimates_of_the_run()
     for name, place in model.inputs.items():
         if name in model.blocks or name in model.outputs:
             check(model, to_run=False)  # which reports the clash

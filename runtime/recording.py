@@ -10,9 +10,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from ironbird.graphs.basics.errors import ModelError, display_path
-from ironbird.graphs.checks.probes import signals_of
-from ironbird.graphs.contract.declaration import notices_of, settings_of
-from ironbird.graphs.contract.step import Estimate
+from ironbird.graphs.checks.steps import signals_of
+from ironbird.graphs.contract.declaration import settings_of
 from ironbird.graphs.plan import Plan, Probe
 from ironbird.graphs.text.writer import to_yaml
 
@@ -122,19 +121,3 @@ def refuse_an_input(plan: Plan, path: Path, role: str) -> None:
             if isinstance(value, Path) and value.exists() and value.samefile(path):
                 cause = f"the {role} {path} is the file that '{node.path}' reads"
                 raise ModelError(cause, "Choose another name.", place=node.place)
-
-
-def analyse(plan: Plan, result: Result) -> None:
-    for name, step in plan.analysis.items():
-        try:
-            findings = step.run({signal: result[signal] for signal in signals_of(step)})
-        except Exception as error:
-            place = plan.model.analysis[name].place
-            raise RunError(f"{place}: analysis '{name}' failed: {error}", result=result) from error
-        for key, finding in findings.items():
-            full_name = f"{name}_{key}" if key else name
-            if isinstance(finding, Estimate):
-                result.estimates[full_name] = finding
-            else:
-                result.analysis[full_name] = finding
-        result.notices += [f"{name}: {text}" for text in notices_of(step)]

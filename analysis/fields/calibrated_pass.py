@@ -9,14 +9,13 @@ from ironbird.analysis.signals.series import read_series
 from ironbird.graphs.basics.errors import ModelError, Place, brief, suggest
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.checks.check import check
-from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.description import Description, Entry, check_name, parse_wire
-from ironbird.graphs.contract.params import Array, Structure, UnitName, param
-from ironbird.graphs.contract.ports import Data, Output, Signal
+from ironbird.graphs.contract.params import Structure, param
 from ironbird.graphs.contract.registry import STEPS
 from ironbird.graphs.contract.step import Recorded
 from ironbird.graphs.text.library import block_type
 from ironbird.runtime.execute import execute
+from ironbird.runtime.playback import Playback
 
 from .calibration import Calibrating
 
@@ -25,32 +24,6 @@ if TYPE_CHECKING:
 
 _SECTIONS = {"blocks": dict, "wires": list, "record": dict, "analysis": dict}
 _PLACE = Place("in its model")
-
-
-class _Playback(Block):
-    values: Array = param(finite=False)
-    unit: UnitName = param(default=None)
-    out = Output(shape=None, missing=True)
-    table = Data(variable=True)
-
-    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
-        return {"out": Signal(self.values.shape[1:], self.unit)}
-
-    def setup(self) -> None:
-        self.table = self.values.reshape(len(self.values), -1)
-
-    def kernels(self) -> Mapping[str, Any]:
-        return {"step": _Playback.step_array} if self.values.ndim > 1 else {}
-
-    def sample_count(self) -> int:
-        return len(self.values)
-
-    def step(self) -> None:
-        self.out = self.table[self.tick, 0]
-
-    def step_array(self) -> None:
-        for i in range(self.out.size):
-            self.out.flat[i] = self.table[self.tick, i]
 
 
 def _described(model: Any) -> Description:
@@ -136,7 +109,7 @@ class CalibratedPassStep(Calibrating, name="calibrated_pass"):
                 values = values @ findings[""]["scale"].values + findings[""]["offset"].values
                 inner.timing["period"] = Setting(series.period, _PLACE)
             settings = {"values": values, "unit": series.unit or None, "period": series.period}
-            inner.blocks[name] = _entry(_Playback, settings)
+            inner.blocks[name] = _entry(Playback, settings)
         result = execute(check(inner))
         for text in result.notices:
             self.notice(text)

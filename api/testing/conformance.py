@@ -17,9 +17,10 @@ from ironbird.graphs.contract.ports import Random, Signal
 from ironbird.graphs.graph import Graph
 from ironbird.graphs.plan import Node, Plan
 from ironbird.runtime.compiler.layout import Frame
+from ironbird.runtime.playback import Playback
 from ironbird.runtime.simulation import Simulation
 
-from .rig import Inputs, Rig, _Feed
+from .rig import Inputs, Rig
 
 Traces = dict[str, NDArray[np.float64]]  # a row for each sample: its time, then its elements
 Between = Callable[[Simulation], None]
@@ -98,7 +99,7 @@ def _random_inputs(rig: Rig, count: int) -> Inputs:
 
 
 def _tested(plan: Plan) -> list[Node]:
-    return [node for node in plan.nodes if node.cls is not _Feed]
+    return [node for node in plan.nodes if node.cls is not Playback]
 
 
 def _trace(simulation: Simulation, chunk: int, between: Between | None = None) -> Traces:

@@ -14,41 +14,13 @@ from ironbird.graphs.basics.values import plain
 from ironbird.graphs.checks.check import check
 from ironbird.graphs.checks.flatten import Scope, flatten
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.params import Array, Param, Text, Time, UnitName, param
-from ironbird.graphs.contract.ports import Data, Output, Signal
+from ironbird.graphs.contract.params import Param, Time
 from ironbird.graphs.graph import End, Graph, description_of
 from ironbird.graphs.plan import Plan
+from ironbird.runtime.playback import DTYPES, Playback
 
 Inputs = dict[str, NDArray[Any]]
 TESTED = End("block")
-_DTYPES = {"b": bool, "i": int, "u": int, "f": float}
-
-
-class _Feed(Block):
-    values: Array = param(finite=False)
-    kind: Text = param()
-    unit: UnitName = param(default=None)
-    out = Output(shape=None, missing=True)
-    table = Data(variable=True)
-
-    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
-        return {"out": Signal(self.values.shape[1:], self.unit, _DTYPES[self.kind])}
-
-    def setup(self) -> None:
-        self.table = self.values.reshape(len(self.values), -1)
-
-    def kernels(self) -> Mapping[str, Any]:
-        return {} if self.values.ndim == 1 else {"step": _Feed.step_array}
-
-    def sample_count(self) -> int:
-        return len(self.values)
-
-    def step(self) -> None:
-        self.out = self.table[self.tick, 0]
-
-    def step_array(self) -> None:
-        for i in range(self.out.size):
-            self.out.flat[i] = self.table[self.tick, i]
 
 
 class Rig:
@@ -75,7 +47,7 @@ class Rig:
         given |= {} if first is None else {self.first: first}
         arrays = {port: np.asarray(values) for port, values in given.items()}
         for port, array in arrays.items():
-            if not array.ndim or array.dtype.kind not in _DTYPES:
+            if not array.ndim or array.dtype.kind not in DTYPES:
                 cause = f"input '{port}' is not an array of numbers"
                 raise ModelError(cause, "Give an array whose first axis is time.")
         if len({len(array) for array in arrays.values()}) > 1:
@@ -89,7 +61,7 @@ class Rig:
         graph = self.graph.extend(duration=None if samples is None else samples * self.period)
         unit_of = {self.first: units} if isinstance(units, str) else units or {}
         for port, array in arrays.items():
-            feed = _Feed(values=array, kind=array.dtype.kind, unit=unit_of.get(port))
+            feed = Playback(values=array, kind=array.dtype.kind, unit=unit_of.get(port))
             graph.wire(graph.add(f"feed_{port}", feed), TESTED[port] if port else TESTED)
         graph.record(**{f"port_{port}": TESTED[port] for port in self.outputs})
         plan = check(description_of(graph), seed=seed, to_run=False)

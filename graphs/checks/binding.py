@@ -20,6 +20,7 @@ from ironbird.graphs.basics.units import Quantity
 from ironbird.graphs.basics.values import Setting, plain
 from ironbird.graphs.contract.block import Block, Context, in_context, members_of
 from ironbird.graphs.contract.declaration import bound, magnitude_of, params_of
+from ironbird.graphs.contract.description import Entry
 from ironbird.graphs.contract.params import REQUIRED, Param
 from ironbird.graphs.contract.ports import CONTROLS, Port, show_shape
 from ironbird.graphs.plan import Node
@@ -74,6 +75,14 @@ def read_settings(
                 if not may_be_unset:
                     raise
     return values
+
+
+def bind_entry(entry: Entry, params: Params, faults: Faults, subject: str) -> Any:
+    """A step or a study with its settings read; None where any is at fault."""
+    if entry.kind is None:
+        return None
+    values = read_settings(entry.kind, entry.settings, params, faults, entry.place, subject)
+    return bound(entry.kind, values) if len(values) == len(params_of(entry.kind)) else None
 
 
 def _read(name: str, param: Param, setting: Setting, params: Params) -> Any:

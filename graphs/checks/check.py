@@ -22,6 +22,7 @@ from .ordering import order_tasks
 from .probes import Probes
 from .rates import assign_rates, stages
 from .shapes_and_units import infer_types
+from .steps import analysis_steps
 from .wiring import Wiring
 
 
@@ -62,7 +63,7 @@ def check(
         order_tasks(nodes, faults),
         probes.records(),
         probes.estimates(),
-        probes.analysis(),
+        analysis_steps(top, faults, lambda inner: check(inner, to_run=False)),
         probes.studies(),
         _notices(nodes),
     )

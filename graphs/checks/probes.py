@@ -1,24 +1,21 @@
-"""Checks what a model records, estimates and analyses."""
+"""Checks what a model records and estimates, and its studies."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.basics.errors import Faults, ModelError, brief, suggest
+from ironbird.graphs.basics.errors import Faults, ModelError, brief
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
-from ironbird.graphs.contract.declaration import bound, params_of
 from ironbird.graphs.contract.description import Entry, check_name
 from ironbird.graphs.contract.params import Param, UnitName
 from ironbird.graphs.contract.ports import show_shape
-from ironbird.graphs.contract.step import Recorded, Step
 from ironbird.graphs.contract.study import Study, check_study
 from ironbird.graphs.plan import EstimateSpec, Probe, Tap
 
-from .binding import read_settings
+from .binding import bind_entry
 from .shapes_and_units import locate
 from .wiring import Wiring, looks_like_end
 
@@ -35,7 +32,7 @@ class Probes:
             with faults.at(end.place, f"record '{name}'"):
                 _check_record_name(name)
                 self._records[name] = wiring.probe(str(self.params.fill(end)), end.place)
-        for name, entry in self.model.estimates.items():
+        for name, entry in self.model.estimates_of_the_run().items():
             with faults.at(entry.place, f"estimate '{name}'"):
                 check_name(name)
                 self._estimates[name] = self._parts(name, entry)
@@ -81,42 +78,15 @@ class Probes:
                 found[name] = _estimate(parts)
         return found
 
-    def analysis(self) -> dict[str, Step]:
-        return self._bind_all("analysis", self.model.analysis, self._check_step)
-
     def studies(self) -> dict[str, Study]:
-        return self._bind_all(
-            "study", self.model.studies, lambda study: check_study(study, self.model)
-        )
-
-    def _check_step(self, step: Step) -> None:
-        step.check()
-        for signal in signals_of(step):
-            if signal not in self.model.record:
-                hint = suggest(signal, self.model.record, "recorded signals")
-                raise ModelError(f"'{signal}' is not recorded", hint)
-
-    def _bind_all(
-        self, what: str, entries: dict[str, Entry], verify: Callable[[Any], None]
-    ) -> dict[str, Any]:
         found = {}
-        for name, entry in entries.items():
-            subject, cls, place = f"{what} '{name}'", entry.kind, entry.place
-            if cls is None:
-                continue
-            values = read_settings(cls, entry.settings, self.params, self.faults, place, subject)
-            with self.faults.at(place, subject):
+        for name, entry in self.model.studies.items():
+            with self.faults.at(entry.place, f"study '{name}'"):
                 check_name(name)
-                if len(values) == len(params_of(cls)):
-                    found[name] = bound(cls, values)
-                    verify(found[name])
+                if study := bind_entry(entry, self.params, self.faults, f"study '{name}'"):
+                    found[name] = study
+                    check_study(study, self.model)
         return found
-
-
-def signals_of(step: Step) -> list[str]:
-    """The recorded signals that a step works on."""
-    names = (vars(step)[key] for key, param in params_of(step).items() if param.kind is Recorded)
-    return [name for name in names if name is not None]
 
 
 def _check_record_name(name: str) -> None:

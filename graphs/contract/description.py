@@ -11,11 +11,12 @@ from typing import Any
 from ironbird.graphs.basics.errors import Fault, ModelError, Place, brief, suggest
 from ironbird.graphs.basics.values import Setting, plain
 
+from .block import Block
 from .declaration import params_of
 from .params import REQUIRED
 
 ESTIMATE_KEYS = ("value", "sigma", "variance", "truth", "unit")
-INHERIT = "inherit"
+INHERIT, SIGNALS = "inherit", "signals"
 NAME = r"\w+(?:-\w+)*"
 
 
@@ -33,6 +34,13 @@ class Entry:
     settings: dict[str, Setting]
     place: Place
     doc: str = ""
+
+    @property
+    def is_replay(self) -> bool:
+        """Under `analysis`: whether it is a block or a subgraph, and not a step."""
+        return isinstance(self.kind, Description) or bool(
+            self.kind and issubclass(self.kind, Block)
+        )
 
     def defaults(self) -> dict[str, Setting]:
         """All that may be set on this block or subgraph."""
@@ -53,6 +61,10 @@ class Wire:
 
     def __str__(self) -> str:
         return " -> ".join(self.ends)
+
+
+def _block_of(end: Any) -> str:
+    return re.split(r"[.\[]", str(end))[0].strip()
 
 
 def parse_wire(text: str, place: Place) -> Wire:
@@ -87,7 +99,19 @@ class Description:
         return replace(self, **parts)
 
     def subgraphs(self) -> Iterator[Description]:
-        return (e.kind for e in self.blocks.values() if isinstance(e.kind, Description))
+        entries = (*self.blocks.values(), *self.analysis.values())
+        return (entry.kind for entry in entries if isinstance(entry.kind, Description))
+
+    def estimates_from(self, step: str) -> list[str]:
+        """Those whose value is an output of a replay. A block of the same name goes first."""
+        if not self.analysis[step].is_replay or step in self.blocks:
+            return []
+        values = ((name, e.settings.get("value")) for name, e in self.estimates.items())
+        return [name for name, value in values if value and _block_of(value.value) == step]
+
+    def estimates_of_the_run(self) -> dict[str, Entry]:
+        late = {name for step in self.analysis for name in self.estimates_from(step)}
+        return {name: entry for name, entry in self.estimates.items() if name not in late}
 
     def param(self, name: str) -> Setting:
         """One of its params, or what the block at a dotted path has for a parameter."""
@@ -167,7 +191,7 @@ class Description:
         self.entry(name)
 
         def on_block(end: Any) -> bool:
-            return re.split(r"[.\[]", str(end))[0] == name
+            return _block_of(end) == name
 
         del self.blocks[name]
         self._cut(lambda source, target: on_block(source) or on_block(target))

@@ -31,7 +31,7 @@ class Estimate:
 
 
 class Recorded(Text):
-    """The name of a recorded signal."""
+    """The name of a recorded signal, or of another step's finding as `step.finding`."""
 
     description = "recorded signal"
 

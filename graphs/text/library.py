@@ -16,7 +16,7 @@ from ironbird.graphs.contract.description import Description
 from ironbird.graphs.contract.params import resolve_path
 from ironbird.graphs.contract.registry import BLOCKS, plugins
 
-from .reader import items, mapping, read_model, text_of
+from .reader import UnknownType, items, mapping, read_model, text_of
 from .yaml_tree import Node, parse_yaml
 
 FORMAT_VERSION = 1
@@ -156,7 +156,7 @@ def block_type(
     if name in bundled():
         return bundled()[name].model(name)
     match = nearest(name, [*bundled(), *BLOCKS.names(), *(local or [])])
-    raise ModelError(
+    raise UnknownType(
         f"unknown block type '{name}'",
         f"Did you mean '{match}'?"
         if match

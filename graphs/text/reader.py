@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Collection
 from dataclasses import replace
@@ -25,6 +26,10 @@ _KEYS = (
     *("doc", "extends", *_TIMING, "params", "choices", "inputs", "outputs", "blocks"),
     *("unwire", "wires", "record", "estimates", "analysis", "studies"),
 )
+
+
+class UnknownType(ModelError):
+    """A name that no block or subgraph has."""
 
 
 class Namespace(Protocol):
@@ -106,7 +111,6 @@ class _Reader:
             with self.faults.at(block.place, f"block '{name}'"):
                 self.read_block(name, block)
         self.read_paths()
-        self.refuse_misspelt_params(node, inherited)
         for key, apply in (("unwire", model.cut_wire), ("wires", model.wires.append)):
             for wire in items(keys.get(key)):
                 with self.faults.at(wire.place):
@@ -116,16 +120,24 @@ class _Reader:
         self.read_record()
         for name, estimate in self.section("estimates").items():
             self.read_estimate(name, estimate)
-        for key, entries, registry in (
-            ("analysis", model.analysis, STEPS),
-            ("studies", model.studies, STUDIES),
+        for key, entries, find in (
+            ("analysis", model.analysis, self.step_type),
+            ("studies", model.studies, partial(_registered, STUDIES)),
         ):
             for name, entry in self.named(key, _entry_name).items():
                 with self.faults.at(entry.place, f"{key} '{name}'"):
-                    self.read_entry(entries, name, entry, partial(_registered, registry))
+                    self.read_entry(entries, name, entry, find)
+        self.refuse_misspelt_params(node, inherited)
+
+    def step_type(self, name: str) -> Any:
+        if not STEPS.find(name):
+            with contextlib.suppress(UnknownType):
+                return self.names.block_type(name, self.model.name)
+        return _registered(STEPS, name)
 
     def refuse_misspelt_params(self, node: Node, inherited: set[str]) -> None:
-        passed = [s.value for entry in self.model.blocks.values() for s in entry.settings.values()]
+        entries = (*self.model.blocks.values(), *self.model.analysis.values())
+        passed = [setting.value for entry in entries for setting in entry.settings.values()]
         for name in self.model.params.keys() - inherited:
             meant, use = nearest(name, inherited), rf"\$\{{[^}}]*\b{re.escape(name)}\b"
             if meant and not re.search(use, str([node.plain(), passed])):

@@ -79,6 +79,10 @@ def path_keys(kind: Any) -> set[str]:
     return found
 
 
+def _is_taken(name: str) -> bool:
+    return bool(BLOCKS.find(name) or STEPS.find(name))
+
+
 class _Writer:
     def __init__(self, directory: Path | None) -> None:
         self.directory = directory
@@ -93,7 +97,7 @@ class _Writer:
             self.models[model.name] = None
         body = self._body(model)
         name, count = model.name, 1
-        while not is_main and (self.models.get(name, body) != body or BLOCKS.find(name)):
+        while not is_main and (self.models.get(name, body) != body or _is_taken(name)):
             count += 1
             name = f"{model.name}_{count}"
         self.models[name] = body
@@ -112,7 +116,10 @@ class _Writer:
             "wires": _Lines(map(str, model.wires)),
             "record": self._values(model.record),
             "estimates": {n: _Inline(self._values(e.settings)) for n, e in model.estimates.items()},
-            "analysis": {name: self._entry(e, STEPS) for name, e in model.analysis.items()},
+            "analysis": {
+                name: self._entry(e, BLOCKS if e.is_replay else STEPS)
+                for name, e in model.analysis.items()
+            },
             "studies": {name: self._entry(e, STUDIES) for name, e in model.studies.items()},
         }
         return {key: value for key, value in body.items() if value or value == 0}

@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from ironbird.graphs.basics.substitution import Params
 from ironbird.graphs.basics.text_files import unreadable
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import plain
 from ironbird.graphs.contract.block import context_of
 from ironbird.graphs.contract.declaration import Declared, params_of, settings_of
 from ironbird.graphs.contract.params import REQUIRED, Param
-from ironbird.graphs.plan import Node, Plan, Probe
+from ironbird.graphs.plan import Node, Plan, Probe, Replay
 from ironbird.runtime.compiler.fingerprint import Fingerprints, code_facts
 
 
@@ -52,8 +53,21 @@ def model_parts(plan: Plan) -> dict[str, str]:
     for name, spec in plan.estimates.items():
         parts[f"estimate '{name}'"] = [spec.unit, sorted(spec.parts.items())]
     for name, step in plan.analysis.items():
-        parts[f"analysis '{name}'"] = [step.type_name, _settings(step, files)]
+        parts[f"analysis '{name}'"] = (
+            [step.signals, sorted(model_parts(step.plan).items()), _estimates_as_written(step)]
+            if isinstance(step, Replay)
+            else [step.type_name, _settings(step, files)]
+        )
     return {name: _hash(_canonical(part, files)) for name, part in parts.items()}
+
+
+def _estimates_as_written(step: Replay) -> list[Any]:
+    params = Params(step.model.params)
+    return [
+        [name, key, str(params.fill(setting))]
+        for name, entry in sorted(step.model.estimates.items())
+        for key, setting in sorted(entry.settings.items())
+    ]
 
 
 def code_parts(plan: Plan) -> dict[str, str]:
@@ -61,7 +75,8 @@ def code_parts(plan: Plan) -> dict[str, str]:
     fingerprints = Fingerprints()
     parts = {node.subject: _block_code(node, fingerprints) for node in plan.nodes}
     for name, step in plan.analysis.items():
-        parts[f"analysis '{name}'"] = _hash(repr(code_facts(type(step).run.__code__)))
+        if not isinstance(step, Replay):  # whose kernels are not known before the run has ended
+            parts[f"analysis '{name}'"] = _hash(repr(code_facts(type(step).run.__code__)))
     return parts
 
 

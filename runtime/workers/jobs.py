@@ -12,7 +12,7 @@ from typing import Any
 from ironbird.graphs.basics.errors import ModelError, Place
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.checks.check import check
-from ironbird.graphs.checks.probes import signals_of
+from ironbird.graphs.checks.steps import signals_of
 from ironbird.graphs.contract.description import Description
 from ironbird.graphs.contract.step import Estimate
 from ironbird.graphs.plan import Plan

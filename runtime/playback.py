@@ -1,0 +1,67 @@
+"""Blocks that play an array into a graph: for a test, or for a step after a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.kernel_types import Kernels
+from ironbird.graphs.contract.params import Array, Text, UnitName, param
+from ironbird.graphs.contract.ports import Data, Event, Output, Signal, State
+
+DTYPES = {"b": bool, "i": int, "u": int, "f": float}  # by numpy's kind
+
+
+class Playback(Block, abstract=True):
+    """One row on each tick."""
+
+    values: Array = param(finite=False)
+    kind: Text = param(default="f")
+    unit: UnitName = param(default=None)
+    out = Output(shape=None, missing=True)
+    table = Data(variable=True)
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        return {"out": Signal(self.values.shape[1:], self.unit, DTYPES[self.kind])}
+
+    def setup(self) -> None:
+        self.table = self.values.reshape(len(self.values), self.signal_of("out").size)
+
+    def kernels(self) -> Kernels:
+        return {"show": Playback.show_array} if self.values.ndim > 1 else {}
+
+    def sample_count(self) -> int | None:
+        return len(self.values)
+
+    def step(self) -> None:
+        self.show(self.tick)
+
+    def show(self, row: int) -> None:
+        self.out = self.table[row, 0]
+
+    def show_array(self, row: int) -> None:
+        for i in range(self.out.size):
+            self.out.flat[i] = self.table[row, i]
+
+
+class EventPlayback(Playback, abstract=True):
+    """One row as an event on each of the given ticks, which rise."""
+
+    ticks: Array = param()
+    out = Output(shape=None, missing=True, when="is_due")
+    is_due = Event()
+    due = Data(dtype=int, variable=True)
+    row = State(dtype=int)
+
+    def setup(self) -> None:
+        super().setup()
+        self.due = [*self.ticks, -1]
+
+    def sample_count(self) -> int | None:
+        return None
+
+    def step(self) -> None:
+        if self.tick == self.due[self.row]:
+            self.show(self.row)
+            self.is_due = True
+            self.row += 1
