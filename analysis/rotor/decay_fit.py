@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ironbird.blocks.rotor.decay import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .motion import age_of_ratio, period_ratio
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ironbird.analysis.signals.series import Seconds, Series, read_series
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import parse_unit
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.step import Estimate
 
 from .motion import LEAST_Q, MOST_Q

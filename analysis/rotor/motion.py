@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.blocks.rotor.decay import Floats, decay, depth_of_rate, orbit_at, polhode_rate
+from ironbird.blocks.rotor.decay import decay, depth_of_rate, orbit_at, polhode_rate
+from ironbird.graphs.contract.kernel_types import Floats
 
 LEAST_Q, MOST_Q = 1e-3, 0.98
 DEPTH, POLHODE, SPIN, Q = range(4)  # the rows of a history

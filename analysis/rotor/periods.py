@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ironbird.analysis.signals.series import Seconds, choice, number
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Real, Text, Time, param
 from ironbird.graphs.contract.step import Recorded, Step
 

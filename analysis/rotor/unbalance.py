@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ironbird.analysis.signals.series import Seconds, number, seconds, whole
-from ironbird.blocks.rotor.decay import Floats, decay, depth_of_rate
+from ironbird.blocks.rotor.decay import decay, depth_of_rate
 from ironbird.blocks.rotor.position import spin_harmonic
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.params import Array, Integer, Real, param
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ironbird.analysis.rotor.basis import Basis
 from ironbird.analysis.rotor.motion import POLHODE, Motion, cosines
-from ironbird.blocks.rotor.decay import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .level_a import MOST_TERMS
 from .record import Record

@@ -13,8 +13,9 @@ from ironbird.analysis.rotor.basis import Basis, basis_of
 from ironbird.analysis.rotor.findings import constant, measured
 from ironbird.analysis.rotor.motion import DEPTH, POLHODE, RIGID, Motion, angles_of, cosines
 from ironbird.analysis.signals.series import numbers, unit_times
-from ironbird.blocks.rotor.decay import Floats, orbit_at
+from ironbird.blocks.rotor.decay import orbit_at
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .daily import Daily
 from .record import Record, chunks

@@ -14,8 +14,8 @@ import numpy as np
 from ironbird.analysis.rotor.basis import powers
 from ironbird.analysis.rotor.decay_fit import Periods
 from ironbird.analysis.rotor.motion import POLHODE, Motion
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .record import FEWEST_IN_SEGMENT, Record
 

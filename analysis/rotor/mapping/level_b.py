@@ -14,8 +14,8 @@ import numpy as np
 
 from ironbird.analysis.rotor.basis import powers
 from ironbird.analysis.rotor.motion import POLHODE, SPIN, Motion, cosines
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .level_a import DRIFT, MEMORY, MOST_TERMS, vertex
 from .record import Record

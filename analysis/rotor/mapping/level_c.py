@@ -14,7 +14,7 @@ import numpy as np
 
 from ironbird.analysis.rotor.basis import Basis
 from ironbird.analysis.rotor.motion import LEAST_Q, MOST_Q, Motion
-from ironbird.blocks.rotor.decay import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .record import Record, chunks
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 
 from .record import Record
 

@@ -12,8 +12,8 @@ from ironbird.analysis.rotor import findings
 from ironbird.analysis.rotor.basis import Basis, basis_of
 from ironbird.analysis.rotor.motion import SPIN, Motion
 from ironbird.analysis.signals.series import Seconds, Series, number, seconds, whole
-from ironbird.blocks.rotor.decay import Floats
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.kernel_types import Floats
 from ironbird.graphs.contract.ports import show_shape
 
 from .daily import Daily

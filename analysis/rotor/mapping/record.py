@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.blocks.rotor.decay import Floats
+from ironbird.graphs.contract.kernel_types import Floats
 
 FEWEST_IN_SEGMENT = 30
 _LEAST_COVER = 0.3  # of a segment's length
