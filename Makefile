@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := out/minimums
+TESTS := -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test studies reproduce bench lint
+.PHONY: install demo test minimums studies reproduce bench lint
 
 install: .venv/installed .venv/linked/ironbird
 
@@ -23,7 +25,13 @@ demo: .venv/runnable
 	$(BIN)/ironbird run gpb --plot out/gpb_errors.png
 
 test: install
-	$(BIN)/python -m pytest -q -n auto --dist loadfile --no-loadscope-reorder
+	$(BIN)/python $(TESTS)
+
+minimums:
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) .ci/minimums.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt --editable ".[dev]"
+	$(OLDEST)/bin/python $(TESTS)
 
 studies: install
 	$(BIN)/python -m pytest -q -m study -n auto -rP
