@@ -20,7 +20,7 @@ models:
       parallax: 2.5106 mas
       ephemeris: almanac # or erfa
       exact_aberration: false
-      mirrored_deflection: true
+      mirrored_deflection: false # true is the thesis's form
       # The orbit's plane, from the polar one that holds the star.
       inclination_offset: 0 deg
       node_offset: 0 deg
@@ -93,8 +93,22 @@ models:
         sigma: reduction.sigmas[1]
         truth: spacecraft.drift_rates[1]
         unit: arcsec/yr
+    studies:
+      priors: # the truth is drawn from what step 2 assumes
+        type: montecarlo
+        runs: 50
+        draw: &priors
+          loop_twist: normal(0 rad, 5e-4 rad)
+          readout.scale_factor_error: normal(0, 0.01)
+          parallax: normal(3 mas, 1 mas)
+          sky.deflection: normal(4.1 mas, 0.5 mas)
+      misaligned: # the misalignment too: as the mission expects it, and from step 2's prior
+        type: sweep
+        runs: 50
+        draw: *priors
+        grid: {misalignment: [1], spacecraft.misalignment_sigma: [5 arcsec, 50 arcsec]}
 
   gpb_erfa:
-    doc: Gravity Probe B under the real sky, with ERFA's ephemeris, aberration and light deflection.
+    doc: Gravity Probe B under the real sky, with ERFA's ephemeris and aberration.
     extends: gpb
-    params: {ephemeris: erfa, exact_aberration: true, mirrored_deflection: false}
+    params: {ephemeris: erfa, exact_aberration: true}

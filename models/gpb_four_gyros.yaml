@@ -65,6 +65,7 @@ models:
       reduction1: &reduction
         type: gpb_reduction
         inherit: [declination, measurement_sigma, passes]
+        shared_by: 4
         gyro: 1
       reduction2: {<<: *reduction, gyro: 2}
       reduction3: {<<: *reduction, gyro: 3}
@@ -165,3 +166,18 @@ models:
         sigma: weighted_sigmas[1]
         truth: gyro1.drift_rates[1]
         unit: arcsec/yr
+    studies:
+      priors: # the truth is drawn from what step 2 assumes
+        type: montecarlo
+        runs: 20
+        draw:
+          gyro1.loop_twist: &twist normal(0 rad, 5e-4 rad)
+          gyro2.loop_twist: *twist
+          gyro3.loop_twist: *twist
+          gyro4.loop_twist: *twist
+          readout1.scale_factor_error: &scale normal(0, 0.01)
+          readout2.scale_factor_error: *scale
+          readout3.scale_factor_error: *scale
+          readout4.scale_factor_error: *scale
+          parallax: normal(3 mas, 1 mas)
+          sky.deflection: normal(4.1 mas, 0.5 mas)

@@ -10,7 +10,9 @@ models:
       step1_process_sigma: [0, 0, 0] # for each sample, of Cg, d and b
       step2_process_sigma: [1.4e-5, 1e-8] # for each orbit, of Cg and d
       gyro: 3
-      mirrored_deflection: true
+      mirrored_deflection: false
+      repeated_prior: false # true hands step 1's prior on with every fit, as the thesis does
+      shared_by: 1 # the reductions that are averaged, and so share the priors of G, F, alpha, kappa
       loop_phase: ${-pi / 2 if gyro < 3 else 0}
     inputs: [signal, roll, visible, aberration, earth]
     outputs: [rates, sigmas]
@@ -33,6 +35,7 @@ models:
         P0: [1e-4, 2.5e-7, 1e4, 1e4, 1e4]
         window: 8192 # longer than any span, so that the gate closes it
         passes: ${passes}
+        count_prior: ${repeated_prior}
       fit_rows: {type: select, indices: [0, 1, 2, 3]}
       fit_covariance: {type: select, indices: [0, 1, 2, 3], axis: 1}
 
@@ -53,7 +56,9 @@ models:
           - -(EW0 + F * years * ${cos(declination)}) + alpha * par[1] + kappa * bend[1]
         Q: ["${step2_process_sigma[0] ** 2}", "${step2_process_sigma[1] ** 2}", 0, 0, 0, 0, 0, 0]
         x0: [1, 0, 0, 0, 0, 0, 3e-3, 4.1e-3]
-        P0: [1e-4, 2.5e-7, 2500, 2500, 900, 900, 1e-6, 2.5e-7]
+        P0:
+          [1e-4, 2.5e-7, 2500, 2500, "${900 * shared_by}", "${900 * shared_by}",
+           "${1e-6 * shared_by}", "${2.5e-7 * shared_by}"]
       rate_values: {type: gain, k: 1 arcsec/yr}
       rate_sigmas: {type: gain, k: 1 arcsec/yr}
     wires:

@@ -12,7 +12,7 @@ models:
       deflection: 4.0719266 mas
       ephemeris: almanac
       exact_aberration: false
-      mirrored_deflection: true
+      mirrored_deflection: false
       inclination_offset: 0 deg
       node_offset: 0 deg
       inclination_rate: 0 deg/yr
@@ -94,6 +94,7 @@ models:
       frame_dragging_rate: 0.04182 arcsec/yr
       declination: -0.143388494324956
       misalignment: false
+      misalignment_sigma: 5 arcsec
       creep: false
       gyro: 3
       telescope_null: [0 arcsec, 0 arcsec]
@@ -108,7 +109,11 @@ models:
       geodetic: {type: constant, value: "${geodetic_rate}", unit: arcsec/yr}
       frame_dragging: {type: constant, value: "${frame_dragging_rate}", unit: arcsec/yr}
       drift_rates: {type: mux}
-      first_spin: {type: random_constant, sigma: "${5 * misalignment}", unit: arcsec, shape: 2}
+      first_spin:
+        type: random_constant
+        sigma: ${misalignment * misalignment_sigma}
+        unit: arcsec
+        shape: 2
       spin:
         type: expression
         inputs: {first: arcsec, rate: arcsec/s}
@@ -222,6 +227,7 @@ models:
       squid_noise: true
       bias_drift: true
       scale_factor_drift: true
+      scale_factor_error: 0 # Cg - 1 at the start
       polhode: false
       polhode_period: 1 h
       polhode_amplitude: 0.01
@@ -240,7 +246,9 @@ models:
         amplitude: ${polhode_amplitude * polhode}
         frequency: ${1 / polhode_period}
         phase: ${polhode_phase + pi / 2}
-      scale_error: {type: expression, expr: drift + wobble + drift * wobble}
+      scale_error:
+        type: expression
+        expr: ${scale_factor_error} + ${1 + scale_factor_error} * (drift + wobble + drift * wobble)
       bias: {type: band_limited_wiener, q: "${1 * bias_drift} arcsec**2/yr", tau: 10 h}
       noise: # 1/f, driven by a two-sided density of 0.018 arcsec**2/Hz
         type: shaped_noise

@@ -20,7 +20,7 @@ models:
       slew_rate: null
       roll_period: 600 s
     blocks:
-      sky: {type: gpb_sky}
+      sky: {type: gpb_sky, mirrored_deflection: true}
       spacecraft: {type: gpb_spacecraft, roll_period: "${roll_period}"}
       static_angles: {type: subtract} # the truth of NS and EW
 

@@ -47,7 +47,7 @@ static void ephemeris(double t, double position[3], double velocity[3]) {
 
 static double unit_deflection(const double r[3]) {
     double distance = sqrt(r[0] * r[0] + r[1] * r[1] + r[2] * r[2]);
-    return 1 / (distance * (distance - r[2]));
+    return 1 / (distance * (distance + r[2]));
 }
 
 static Sky sky_at(double t) {
@@ -123,12 +123,14 @@ static const double FIT_X0[5] = {1}, FIT_P0[5] = {1e-4, 2.5e-7, 1e4, 1e4, 1e4};
 static const double YEAR_X0[8] = {1, 0, 0, 0, 0, 0, 3e-3, 4.1e-3};
 static const double YEAR_P0[8] = {1e-4, 2.5e-7, 2500, 2500, 900, 900, 1e-6, 2.5e-7};
 
-/* Step 1, of (Cg, d, NS, EW, b). The first pass follows its own estimate; the others hold it. */
+/* Step 1, of (Cg, d, NS, EW, b). The first pass follows its own estimate; the others hold it.
+   The last leaves the prior out, which step 2 would otherwise count once for each orbit. */
 static void fit_span(const Sample *span, int count, double x[5], double P[5][5]) {
     double info[5][6];
     memcpy(x, FIT_X0, sizeof FIT_X0);
     for (int pass = 0; pass < PASSES; pass++) {
-        srif_start(5, info, FIT_X0, FIT_P0);
+        if (pass < PASSES - 1) srif_start(5, info, FIT_X0, FIT_P0);
+        else memset(info, 0, sizeof info);
         for (const Sample *z = span; z < span + count; z++) {
             if (isnan(z->signal)) continue;
             double s = sin(z->roll + x[1]), c = cos(z->roll + x[1]);

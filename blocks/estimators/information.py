@@ -16,6 +16,7 @@ from .symbols import root
 _RANK_TOLERANCE = 1e-13
 _HUGE, _TINY = 1e200, 1e-200  # variances between these are far from overflow and underflow
 _LEAST_LEFT = 1e-6  # of a variance, once the other states are given: three digits of a sigma
+_MOST_INFLATION = 1e10  # of a variance by the other states: P then keeps six digits when factored
 
 
 def rotate_in(info: Matrix, row: Vector) -> float:
@@ -107,6 +108,18 @@ def covariance(info: Matrix, inverse: Matrix, matrix: Matrix) -> None:
             for k in range(j, n):
                 total += inverse[i, k] * inverse[j, k]
             matrix[i, j] = matrix[j, i] = total
+
+
+def is_well_conditioned(info: Matrix, inverse: Matrix, matrix: Matrix) -> bool:
+    """Whether another filter can take the covariance, which is left in `matrix`, as its R."""
+    covariance(info, inverse, matrix)
+    for j in range(info.shape[0]):
+        weight = 0.0
+        for i in range(j + 1):
+            weight += info[i, j] * info[i, j]
+        if not weight * matrix[j, j] < _MOST_INFLATION:
+            return False
+    return True
 
 
 def shift(info: Matrix, drift: Vector, link: Matrix) -> None:

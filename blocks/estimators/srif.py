@@ -14,8 +14,8 @@ from ironbird.graphs.contract.params import Array, Flag, Integer, param
 from ironbird.graphs.contract.ports import Data, Event, Input, Output, Port, State
 
 from .estimator import skip, skip_at
-from .factors import copy_matrix, copy_vector
-from .information import has_full_rank, solve
+from .factors import copy_matrix, copy_vector, fill
+from .information import has_full_rank, is_well_conditioned, solve
 from .information_filter import InformationFilter
 
 
@@ -29,6 +29,8 @@ class SRIF(InformationFilter):
     With `window`, it collects samples while `gate` is on. When the window is full, or the gate
     is off again, x, P and sigma at its last sample are emitted as events. Each further pass
     replays the window from the same prior, linearised about the solution of the pass before.
+    Where a later filter combines the windows, `count_prior: false` keeps it from counting their
+    prior once for each.
 
     Example:
         {type: srif, states: [a, b], h: ["a * exp(b * t)"], R: 0.01, x0: [1, 0], P0: [1, 1]}
@@ -38,16 +40,21 @@ class SRIF(InformationFilter):
     window: Integer = param("The most samples in a window.", default=None, minimum=1)
     passes: Integer = param("Passes over each window.", default=1, minimum=1)
     restart: Flag = param("Whether each window starts from the prior.", default=True)
+    count_prior: Flag = param(
+        "If false, the prior only steers the linearisation: a window's last pass leaves it out.",
+        default=True,
+    )
     gate = Input("A window collects while this is on.", dtype=bool, optional=True)
 
     closed = Event()
     count = State(dtype=int)
+    pass_count = Data(dtype=int)
     opening = Data()  # the information before the window's first sample
     samples, path = Data(variable=True), Data(variable=True)
 
     def ports(self) -> dict[str, Port]:
         ports = super().ports()
-        is_open = bool(np.isinf(self.P0).any())
+        is_open = bool(np.isinf(self.P0).any()) or not self.count_prior
         for name in "x", "P", "sigma":
             output = ports[name]
             assert isinstance(output, Output)
@@ -57,6 +64,9 @@ class SRIF(InformationFilter):
         elif np.any(self.passes != 1) or not self.restart:
             name = "passes" if self.restart else "restart"
             raise ModelError("acts on windows only", "Add 'window: ...'.", param=name)
+        if not (self.count_prior or (self.window and self.restart)):
+            hint = "Add 'window: ...', and leave restart on."
+            raise ModelError("acts only on windows that restart", hint, param="count_prior")
         return ports
 
     def setup(self) -> None:
@@ -69,7 +79,8 @@ class SRIF(InformationFilter):
         self.opening = self.prior
         is_read = not self.window and (self.is_used("x") or self.wants_link)
         self.wants_point = is_read or self.wants_innovation or bool(self.f or self.h)
-        kept = self.window if self.passes > 1 else 0
+        self.pass_count = passes = max(self.passes, 1 if self.count_prior else 2)
+        kept = self.window if passes > 1 else 0
         linked = 0 if self.is_static else kept
         self.wants_link |= linked > 0
         check_state_size(8 * (kept * len(self.sample) + linked * n * (n + 2)), "window")
@@ -99,10 +110,11 @@ class SRIF(InformationFilter):
             self.collect()
         if self.count == self.window or (self.count and not self.gate):
             self.keep_sample()
-            for done in range(self.passes):
+            for done in range(self.pass_count):
+                is_bare = done == self.pass_count - 1 and not self.count_prior
                 if done and self.is_determined:
-                    self.replay()
-                self.finish_pass()
+                    self.replay(is_bare)
+                self.finish_pass(is_bare)
             self.write_estimate()
             self.count, self.holds_guess, self.closed = 0, False, True
             if not (self.gate or self.restart):
@@ -115,7 +127,7 @@ class SRIF(InformationFilter):
         if not self.count:
             copy_matrix(self.opening, self.info)
             # The first estimates without a prior are wild, so x0 is the better first guess.
-            self.holds_guess = self.passes > 1 and not self.is_determined
+            self.holds_guess = self.pass_count > 1 and not self.is_determined
         self.gather()
         self.correct()
         self.count += 1
@@ -137,8 +149,10 @@ class SRIF(InformationFilter):
             for j in range(len(self.point) + 1):
                 self.links[k, i, j] = self.link[i, j]
 
-    def finish_pass(self) -> None:
+    def finish_pass(self, is_bare: bool) -> None:
         self.is_determined = self.is_determined or has_full_rank(self.info)
+        if is_bare and self.is_determined:
+            self.is_determined = is_well_conditioned(self.info, self.inverse, self.P)
         if self.is_determined:
             solve(self.info, self.point)
 
@@ -152,11 +166,15 @@ class SRIF(InformationFilter):
                     total += self.links[k, i, j] * self.path[k, j]
                 self.path[k - 1, i] = total
 
-    def replay(self) -> None:
-        """One Gauss-Newton step, about the smoothed path of the last pass."""
+    def replay(self, is_bare: bool) -> None:
+        """One Gauss-Newton step, about the last pass's smoothed path. A bare one has no prior."""
         if not self.is_static:
             self.smooth()
         copy_matrix(self.info, self.opening)
+        if is_bare:
+            self.is_determined = False
+            for i in range(len(self.point)):
+                fill(self.info[i], 0.0)
         for k in range(self.count):
             if not self.is_static:
                 if k:

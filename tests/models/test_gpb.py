@@ -29,7 +29,7 @@ def year():
 def test_a_year_recovers_both_rates(year):
     assert len(year["signal"]) == 3_155_760
     assert len(year["rates"]) == 5390
-    for name, truth, limit in zip(RATES, (6.602, 0.04182), (0.55e-3, 0.40e-3), strict=True):
+    for name, truth, limit in zip(RATES, (6.602, 0.04182), (0.65e-3, 0.45e-3), strict=True):
         estimate = year.estimates[name]
         assert (estimate.truth, estimate.unit) == (truth, "arcsec/yr")
         assert 0.9 * limit < estimate.sigma <= limit
@@ -37,14 +37,10 @@ def test_a_year_recovers_both_rates(year):
 
 
 @pytest.mark.study
-def test_the_sigmas_are_honest_over_30_seeds():
-    results = [ib.run("gpb", seed=seed).estimates for seed in range(1, 31)]
-    for name in RATES:
-        ratio = np.sqrt(
-            np.mean([(found[name].error / found[name].sigma) ** 2 for found in results])
-        )
-        print(name, ratio)
-        assert 0.65 < ratio < 1.35
+def test_the_sigmas_are_honest_with_the_truth_drawn_from_the_priors():
+    study = ib.montecarlo("gpb", study="priors", workers=1).sel(estimate=list(RATES))
+    assert (study["verdict"] == "consistent").all()
+    assert (study["sigma"] <= [0.65e-3, 0.45e-3]).all()
 
 
 def test_changed_rates_are_recovered():
@@ -62,7 +58,7 @@ def test_the_signal_is_the_published_equation():
     result = ib.run(graph, compiled=False)
     t, r, lam = result["r"].time.values, result["r"].values, result["lam"].values
     years, distance = t / 31_557_600, np.linalg.norm(r, axis=1)
-    shift = (-2.5106e-3 + 4.0719266e-3 / (distance * (distance - r[:, 2])))[:, None] * r
+    shift = (-2.5106e-3 + 4.0719266e-3 / (distance * (distance + r[:, 2])))[:, None] * r
     north = -6.602 * years + shift[:, 0] + lam[:, 0]
     east = -0.04182 * years * np.cos(0.143388494324956) + shift[:, 1] + lam[:, 1]
     roll = 2 * np.pi * t / 600
@@ -70,7 +66,7 @@ def test_the_signal_is_the_published_equation():
     np.testing.assert_allclose(result["signal"], expected, atol=1e-11, rtol=0)
 
 
-def test_step_1_is_the_least_squares_fit_of_a_window():
+def test_step_1_is_the_least_squares_fit_of_a_window_with_no_prior():
     graph = ib.load("gpb").extend(duration=4700)
     graph.record(
         psi="spacecraft.measured_roll", lam="sky.aberration", sigma="reduction.step1.sigma"
@@ -83,13 +79,26 @@ def test_step_1_is_the_least_squares_fit_of_a_window():
         model = (north + lam[:, 0]) * np.sin(psi + offset) - (east + lam[:, 1]) * np.cos(
             psi + offset
         )
-        prior = (x - [1, 0, 0, 0, 0]) / [0.01, 5e-4, 100, 100, 100]
-        return np.r_[(gain * model + bias - y) / 0.05, prior]
+        return (gain * model + bias - y) / 0.05
 
     fit = optimize.least_squares(residuals, [1, 0, 0, 0, 0], xtol=1e-14, ftol=1e-14, gtol=1e-14)
     sigma = np.sqrt(np.diag(np.linalg.inv(fit.jac.T @ fit.jac)))
-    np.testing.assert_allclose(result["sigma"][0], sigma, rtol=1e-5)
-    assert np.abs((result["orbit_fit"][0] - fit.x) / sigma).max() < 1e-4
+    # It is linearised where the prior held it: 1e-3 away in d, which leaves terms of that order.
+    np.testing.assert_allclose(result["sigma"][0], sigma, rtol=1e-2)
+    assert np.abs((result["orbit_fit"][0] - fit.x) / sigma).max() < 1e-2
+
+
+def test_a_truth_that_is_off_the_prior_does_not_move_the_rates(year):
+    off = {"loop_twist": "100 arcsec", "readout.scale_factor_error": 0.01}
+    for name, estimate in ib.run("gpb", params=off).estimates.items():
+        assert abs(estimate.error - year.estimates[name].error) < 0.1 * estimate.sigma
+
+
+def test_windows_that_flux_jumps_cut_short_do_no_harm():
+    result = ib.run("gpb", duration="60 day", params={"flux_jumps": 1, "flux_jump_rate": "60 /day"})
+    assert np.isnan(result["orbit_fit"]).any()
+    for estimate in result.estimates.values():
+        assert abs(estimate.error) < 3 * estimate.sigma
 
 
 @pytest.mark.parametrize("switch", ON + OFF)

@@ -107,6 +107,24 @@ def test_passes_reach_the_most_probable_path(f, step):
     assert_allclose(out.P.ravel(), np.linalg.inv(fit.jac.T @ fit.jac)[-1, -1], rtol=1e-7)
 
 
+@pytest.mark.parametrize("model", [{}, {"Q": 0.1}, {"F": [[1, 1], [0, 0.9]], "Q": [0.1, 1]}])
+@pytest.mark.parametrize("passes", [1, 3])
+def test_a_prior_that_is_not_counted_leaves_each_window_its_own_data(model, passes):
+    z = np.random.default_rng(0).normal(size=(12, 2))
+    z[4:8, 1] = z[9:, 0] = NAN
+    model = model | {"H": [[1, 0], [1, 1]], "R": 1, "window": 4}
+    out = run(SRIF(**model, x0=[5, 7], P0=0.01, passes=passes, count_prior=False), z)
+    expected = run(SRIF(**model), z)
+    assert np.isnan(out.x[1]).all() == ("F" not in model)
+    assert_allclose(out.x, expected.x)
+    assert_allclose(out.P, expected.P)
+
+
+def test_a_prior_can_be_left_out_only_of_windows_that_restart():
+    with pytest.raises(ib.ModelError, match="count_prior"):
+        run(SRIF(H=1, R=1, P0=1, count_prior=False), np.zeros(3))
+
+
 def test_a_second_filter_runs_on_the_windows_of_the_first():
     z = np.random.default_rng(0).normal(size=(12, 2))
     graph = ib.Graph("two_steps", period=1, duration=12)

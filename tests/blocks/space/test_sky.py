@@ -20,7 +20,8 @@ SPEED_OF_LIGHT = 299_792_458
 
 
 def sky(period, duration, **signals):
-    graph = ib.load("gpb_sky").extend(period=period, duration=duration)
+    thesis = ib.load("gpb_sky", params={"mirrored_deflection": True})
+    graph = thesis.extend(period=period, duration=duration)
     graph.record(**signals)
     return ib.run(graph, compiled=period == 10)
 
