@@ -10,4 +10,6 @@ CHANNELS = 20_000  # of a block whose scalar kernel is repeated for each
 EXPRESSION_CHARACTERS = 10_000
 EXPRESSION_DEPTH = 150
 TICKS = 10**13  # of one clock
-STATE_BYTES = 2**31  # of one block
+STATE_BYTES = 2**31  # of a whole model; and as much again for its parameters
+MODEL_CHANNELS = 500_000  # of all blocks together
+GATED_WAYS = 1000  # by which events reach one block, each past other enables

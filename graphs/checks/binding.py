@@ -25,6 +25,8 @@ from ironbird.graphs.contract.params import REQUIRED, Param
 from ironbird.graphs.contract.ports import CONTROLS, Port, show_shape
 from ironbird.graphs.plan import Node
 
+from .allowance import Allowance, allowance_of
+
 
 @contextmanager
 def block_code(node: Node, faults: Faults) -> Iterator[None]:
@@ -111,12 +113,17 @@ def bind(
     node.places = {name: setting.place for name, setting in settings.items()}
     node.ports = {m.name: m for m in members_of(cls).values() if isinstance(m, Port)}
     node.knows_ports = cls.ports is Block.ports
+    allowance = allowance_of(faults)
+    allowance.unsized.append(node)
+    if allowance.is_exceeded:
+        node.knows_ports = False
+        return
     values = read_settings(cls, settings, params, faults, node.place, node.subject, is_open)
     node.period = values.get("period")
     if len(values) < len(params_of(cls)):
         return
     with block_code(node, faults):
-        drafts, shape, listed = _drafts(cls, values)
+        drafts, shape, listed = _drafts(cls, values, allowance)
         drafts = [in_context(draft, Context(node.path)) for draft in drafts]
         ports = [_named(draft.ports()) for draft in drafts]
         node.ports, node.knows_ports = ports[0], True
@@ -143,7 +150,9 @@ def _named(ports: Mapping[str, Port]) -> dict[str, Port]:
     }
 
 
-def _drafts(cls: Any, values: dict[str, Any]) -> tuple[list[Block], tuple[int, ...], list[str]]:
+def _drafts(
+    cls: Any, values: dict[str, Any], allowance: Allowance
+) -> tuple[list[Block], tuple[int, ...], list[str]]:
     """One instance for each channel that the parameters tell apart."""
     shapes = {
         name: np.shape(magnitude_of(value))
@@ -152,6 +161,8 @@ def _drafts(cls: Any, values: dict[str, Any]) -> tuple[list[Block], tuple[int, .
     }
     shape = max(shapes.values(), key=lambda s: (math.prod(s), len(s)), default=())
     check_channel_count(shape)
+    arrays = (one for one in map(magnitude_of, values.values()) if isinstance(one, np.ndarray))
+    allowance.take_params(math.prod(shape), sum(array.nbytes for array in arrays))
     for name, own in shapes.items():
         if own != shape and math.prod(own) > 1:
             raise ModelError(

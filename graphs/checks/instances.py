@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import Quantity
 from ironbird.graphs.contract.block import Block, Context, in_context, members_of, needs_a_clock
@@ -18,6 +17,8 @@ from ironbird.graphs.contract.ports import Data, Event, Input, Output, Random, S
 from ironbird.graphs.contract.streams import new_stream, seed_sequence
 from ironbird.graphs.plan import Channel, Field, Node
 
+from .allowance import allowance_of, setting_up
+from .allowance import check_state_size as check_state_size
 from .binding import block_code
 from .phases import check_kernels, class_methods, phases
 
@@ -26,8 +27,19 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
     # A scalar block's set-up can still show a fault when its input's type is hidden.
     if node.timing is None or not node.signals or not (node.is_typed or node.is_channelwise):
         return
+    allowance, count = allowance_of(faults), math.prod(node.shape)
+    allowance.check_ports(faults)
+    if allowance.is_exceeded:
+        return
     with block_code(node, faults):
-        blocks = [_instance(node, channel, seed) for channel in range(math.prod(node.shape))]
+        blocks, size = [], 0
+        for channel in range(count):
+            # Channels with the same parameters are alike, so the first tells the size of all.
+            alike = count if len(node.drafts) == 1 else 1
+            with setting_up(allowance, alike):
+                blocks.append(_instance(node, channel, seed))
+            size += (own := _data_bytes(blocks[-1]))
+            allowance.check_state(max(size, own * alike))
         node.methods = class_methods(node.cls) | dict(blocks[0].kernels())
         kernels = [task.name for task in phases(node) if task.name in node.methods]
         names = reachable_names([node.methods[name] for name in kernels], node.methods)
@@ -37,12 +49,19 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
         if (reads_dt or changes_rate) and not isinstance(node.timing, Fraction):
             raise needs_a_clock()
         node.channels = [Channel(block, _fields(node, block, names)) for block in blocks]
+        fields = (one for channel in node.channels for one in channel.fields.values())
+        allowance.take_state(sum(one.value.nbytes for one in fields))
         if len({_form(channel) for channel in node.channels}) > 1:
             raise ModelError(
                 "its channels would differ in the size of their state",
                 "Use one block for each kind of channel.",
             )
         check_kernels(node, set(node.channels[0].fields))
+
+
+def _data_bytes(block: Block) -> int:
+    held = (vars(block)[attr] for attr, one in members_of(block).items() if isinstance(one, Data))
+    return sum(np.asarray(value).nbytes for value in held)
 
 
 def _form(channel: Channel) -> tuple[Any, ...]:
@@ -116,14 +135,4 @@ def _fields(node: Node, block: Block, names: set[str]) -> dict[str, Field]:
     fields |= {
         name: Field(np.array(zero)) for name, zero in (("t", 0.0), ("tick", 0)) if name in names
     }
-    check_state_size(sum(f.value.nbytes for f in fields.values()) * math.prod(node.shape))
     return fields
-
-
-def check_state_size(size_bytes: int, param: str = "") -> None:
-    if size_bytes > limits.STATE_BYTES:
-        raise ModelError(
-            f"would need {size_bytes / 2**30:.3g} GiB of state",
-            f"The limit for one block is {limits.STATE_BYTES // 2**30} GiB.",
-            param=param,
-        )

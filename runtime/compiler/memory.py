@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.plan import Node, common_step
 
 from .layout import WORD, Frame, padded
@@ -39,7 +40,12 @@ class RunMemory:
             for name, width, dtype in self._buffers(number)
         ]
         total = self.state_size + sum(padded(length * item) for *_, length, item in buffers)
-        self.bytes = np.zeros(total // WORD, np.int64).view(np.uint8)
+        try:
+            self.bytes = np.zeros(total // WORD, np.int64).view(np.uint8)
+        except MemoryError:
+            cause = f"the run needs {total / 2**30:.3g} GiB of memory, which it cannot get"
+            hint = "Shorten its delays and windows, or use fewer channels."
+            raise ModelError(cause, hint, place=structure.plan.model.place) from None
         self.frame = Frame(structure.layout, self.bytes)
         self._free = structure.layout.size
         self.frame._point("heap", self._free, ((self.state_size - self._free) // WORD,))
