@@ -8,6 +8,7 @@ from ironbird.graphs.basics.errors import Faults
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing
 
+from .gates import Gate, enables, gates_of, regated, ticks_of
 from .phases import phases
 
 
@@ -19,6 +20,9 @@ def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
         for members in nx.strongly_connected_components(needs)
         if len(members) > 1 or needs.has_edge(task := next(iter(members)), task)
     ]
+    if circular := {gate for loop in loops for gate in _gates_in(loop)}:
+        _ungate(nodes, circular)
+        return order_tasks(nodes, faults)
     for loop in loops:
         _report(loop, faults)
     if loops:
@@ -35,6 +39,23 @@ def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
     return list(nx.lexicographical_topological_sort(needs, key))
 
 
+def _gates_in(loop: nx.DiGraph) -> set[Gate]:
+    return {gate for *_, gates in loop.edges(data="gates", default=()) for gate in gates}
+
+
+def _ungate(nodes: list[Node], gates: set[Gate]) -> None:
+    """An enable that waits for the events which it would gate cannot hold them back."""
+    for node in nodes:
+        if isinstance(node.timing, frozenset):
+            node.timing = regated(node.timing, remove=gates)
+            for gate in sorted(gates & enables(node)) if node.channels else ():
+                node.channels[0].block.notice(
+                    f"its enable, {gate.name}, depends on the events that it enables, so while "
+                    "disabled it repeats its held outputs on each event. For it to emit nothing, "
+                    "put a delay with a period before the enable"
+                )
+
+
 def _dependencies(nodes: list[Node]) -> nx.DiGraph:
     kernels = {node: phases(node) for node in nodes}
     writers = {
@@ -46,21 +67,28 @@ def _dependencies(nodes: list[Node]) -> nx.DiGraph:
         if writer := writers.get((tap.node, tap.port)):
             needs.add_edge(writer, task, tap=tap, port=port)
 
+    def after_events(task: Task) -> None:
+        triggers = timing if isinstance(timing := ticks_of(task), frozenset) else frozenset()
+        for trigger in sorted(triggers, key=lambda one: (one.node.path, one.flag)):
+            for name, output in trigger.node.outputs.items():
+                if output.when == trigger.flag:
+                    after_tap(task, Tap(trigger.node, name, task.node.place), "")
+        for gate in sorted({gate for trigger in triggers for gate in gates_of(trigger)}):
+            if writer := writers.get((gate.tap.node, gate.tap.port)):
+                needs.add_edge(writer, task)
+                needs.edges[writer, task].setdefault("gates", []).append(gate)
+
     for node in nodes:
         tasks = kernels[node]
         controls = tuple(port for port in CONTROLS if port in node.taps)
         if controls:
             tasks = [Task(node, CONTROL_TASK, controls), *tasks]
         needs.add_nodes_from(tasks)
-        triggers = node.timing if isinstance(node.timing, frozenset) else frozenset()
         for task in tasks:
             for port in task.reads:
                 for tap in node.taps[port]:
                     after_tap(task, tap, port)
-            for trigger in sorted(triggers, key=lambda one: (one.node.path, one.flag)):
-                for name, output in trigger.node.outputs.items():
-                    if output.when == trigger.flag:
-                        after_tap(task, Tap(trigger.node, name, node.place), "")
+            after_events(task)
         step = next(task for task in tasks if task.name == "step")
         before, after = tasks[: tasks.index(step)], tasks[tasks.index(step) + 1 :]
         needs.add_edges_from([(task, step) for task in before] + [(step, task) for task in after])
@@ -69,11 +97,13 @@ def _dependencies(nodes: list[Node]) -> nx.DiGraph:
         for tap in node.taps.get("reset", []):
             if isinstance(tap.timing, frozenset):
                 latch = Task(node, LATCH_TASK, event=tap, latch="reset")
+                after_events(latch)
                 after_tap(latch, tap, "reset")
                 needs.add_edge(latch, tasks[0])
         for port, flag in node.fresh_flags().items():
             for tap in node.taps[port]:
                 latch = Task(node, LATCH_TASK, event=tap, latch=flag)
+                after_events(latch)
                 after_tap(latch, tap, port)
                 needs.add_edges_from((latch, task) for task in tasks if port in task.reads)
     return needs

@@ -7,9 +7,12 @@ from fractions import Fraction
 
 import networkx as nx
 
+from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.plan import Node, Tap, Timing
+from ironbird.graphs.plan import Node, Tap, Timing, Trigger
+
+from .gates import enables, gates_of, regated
 
 
 def stages(nodes: list[Node]) -> list[list[Node]]:
@@ -60,6 +63,14 @@ def _is_hidden(node: Node, stage: list[Node]) -> bool:
     return any(tap.timing is None and tap.node not in stage for tap in node.data_taps())
 
 
+def _has_few_ways(node: Node, triggers: frozenset[Trigger], faults: Faults) -> bool:
+    if sum(bool(gates_of(trigger)) for trigger in triggers) <= limits.GATED_WAYS:
+        return True
+    cause = f"events reach it by over {limits.GATED_WAYS} ways with different enables"
+    faults.add(node.place, node.subject, cause, "Pass them through an emit_when on the way.")
+    return False
+
+
 def _settle(nodes: list[Node], faults: Faults) -> None:
     # A timing only gets faster or gains events, and each round carries that one block further.
     for _ in range(len(nodes) + 2):
@@ -70,6 +81,10 @@ def _settle(nodes: list[Node], faults: Faults) -> None:
                 timing /= node.rate_factor
             if isinstance(timing, Fraction) and isinstance(node.timing, Fraction):
                 timing = min(timing, node.timing)
+            if isinstance(timing, frozenset):
+                timing = regated(timing, add=enables(node))
+                if not _has_few_ways(node, timing, faults):
+                    timing = regated(timing, remove={g for one in timing for g in gates_of(one)})
             node.timing = timing or node.timing
         if before == [node.timing for node in nodes]:
             return

@@ -12,8 +12,9 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
+from ironbird.graphs.checks.gates import gates_of, ticks_of
 from ironbird.graphs.contract.kernel_code import reachable_names
-from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing
+from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing, Trigger
 
 from .layout import FLAT
 from .missing import Tolerance, tolerances
@@ -54,7 +55,7 @@ class _Writer:
         self.tolerances = tolerances(structure.plan.nodes)
 
     def source(self) -> Source:
-        pieces = [(self.due(t.timing), self.task(t)) for t in self.structure.plan.tasks]
+        pieces = [(self.due(ticks_of(t)), self.task(t)) for t in self.structure.plan.tasks]
         if self.structure.is_profiled:
             pieces.append(("", [self.running(CLOCKS_AND_RECORDS)]))
         pieces += [
@@ -77,9 +78,13 @@ class _Writer:
 
     def due(self, timing: Timing | None) -> str:
         if isinstance(timing, frozenset):
-            return " or ".join(sorted(f"{self.outside(node)}.{flag}" for node, flag in timing))
+            return " or ".join(sorted(map(self.fired, timing)))
         assert timing is not None
         return f"m.c{self.clocks[timing]}.wait == 0" if len(self.clocks) > 1 else ""
+
+    def fired(self, trigger: Trigger) -> str:
+        gates = sorted(self.element(gate.tap, 0, bool) for gate in gates_of(trigger))
+        return " and ".join([f"{self.outside(trigger.node)}.{trigger.flag}", *gates])
 
     def time(self, timing: Timing | None) -> str:
         if not isinstance(timing, Fraction):
@@ -194,7 +199,11 @@ class _Writer:
         if taps := node.taps.get("reset"):
             levels = [self.element(t, 0, bool) for t in taps if isinstance(t.timing, Fraction)]
             restore = [f"restore(m.words, m.heap, {extra}.reset__spans)", f"{extra}.reset = False"]
-            lines += _guarded(" or ".join([*levels, f"{extra}.reset"]), restore)
+            asked = " or ".join([*levels, f"{extra}.reset"])
+            if "enable" in node.taps:  # a disabled block holds, and is reset when it next runs
+                lines.append(f"{extra}.reset = {asked}")
+                asked = f"{extra}.reset and {extra}.enable"
+            lines += _guarded(asked, restore)
         return lines
 
     def call(self, task: Task) -> Lines:

@@ -117,6 +117,51 @@ def test_enable_holds_and_reset_restarts(compiled):
     assert y.T.tolist() == [[1, 2, 2, 3, 1, 1], [10, 20, 20, 30, 10, 10]]
 
 
+@both_ways
+def test_a_disabled_block_emits_nothing(compiled):
+    graph = with_events(event=[0, 2, 4, 6])
+    graph.wire("event", gain := graph.add("gain", Gain(k=2)), graph.add("total", _Total()))
+    graph.wire(graph.add("on", Sequence(values=[0, 0, 1, 1, 0, 0, 1])), gain.enable)
+    graph.wire(gain, held := graph.add("held", _Counter(period=1)))
+    graph.record(gain=gain, total="total", new=held.new)
+    result = ib.run(graph, compiled=compiled)
+    assert pairs(result["gain"]) == [(2, 4), (6, 12)]
+    assert pairs(result["total"]) == [(2, 4), (6, 16)]
+    assert np.flatnonzero(result["new"]).tolist() == [2, 6]
+
+
+def test_an_estimator_takes_nothing_from_a_disabled_block():
+    graph = with_events(event=[0, 2, 4, 5])
+    graph.add("filter", "kalman_filter", H=1, R=0.01, P0=100)
+    graph.wire("event", gain := graph.add("gain", Gain(k=1)), "filter")
+    graph.wire(graph.add("on", Sequence(values=[0, 0, 0, 0, 0, 1])), gain.enable)
+    graph.estimate("level", "filter.x[0]", sigma="filter.sigma[0]")
+    level = ib.run(graph, compiled=False).estimates["level"]
+    assert (level.value, level.sigma) == pytest.approx((5, 0.1), rel=2e-4)
+
+
+def test_an_enable_that_follows_from_its_own_events_runs_with_a_notice():
+    graph = with_events(event=[1, 2, 3, 4])
+    graph.add("few", Expression(expr="x < 2"))
+    graph.wire("event", graph.add("gain", Gain(k=1)), graph.add("late", Delay()), "few")
+    graph.wire("few", "gain.enable")
+    graph.record(y="gain")
+    result = ib.run(graph, compiled=False)
+    assert result["y"].values.tolist() == [1, 2, 2, 2] and "repeats" in result.notices[0]
+    graph.update("late", period=1)
+    result = ib.run(graph, compiled=False)
+    assert pairs(result["y"]) == [(1, 1), (2, 2)] and not result.notices
+
+
+@both_ways
+def test_a_disabled_block_holds_through_a_reset_and_then_starts_afresh(compiled):
+    enable, reset = [1, 1, 0, 0, 0, 1], [0, 0, 1, 1, 0, 0]
+    y = drive(_Total(), [5] * 6, enable=enable, reset=reset, compiled=compiled).y
+    assert y.tolist() == [5, 10, 10, 10, 10, 5]
+    held = drive(Gain(k=1), [5] * 6, enable=enable, reset=reset, compiled=False).out
+    assert held.tolist() == [5] * 6
+
+
 def test_a_reset_event_acts_once_and_is_not_lost_between_ticks():
     graph = with_events(event=[3])
     graph.wire(graph.add("one", Sequence(values=[1])), total := graph.add("sum", _Total(period=2)))
