@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import math
 import operator
 import re
 from collections.abc import Callable, Mapping
@@ -16,7 +17,7 @@ import numpy as np
 from . import limits
 from .errors import ModelError, brief, suggest
 from .syntax import CONSTANTS, parse_expression, subscript
-from .units import ONE, Quantity, Unit, common_unit
+from .units import ONE, Quantity, Unit, common_unit, parse_unit
 from .values import SWITCH_WORDS, PlacedText, Setting, placed, to_quantity
 
 REFERENCE = re.compile(r"\$\{([^{}]*)\}")
@@ -150,7 +151,8 @@ class Params:
                 pairs = zip(ops, sides, sides[1:], strict=False)
                 return all(_apply(type(op), a, b).magnitude for op, a, b in pairs)
             case ast.BinOp(left=left, op=op, right=right):
-                return _apply(type(op), self._number(left), self._number(right))
+                result = _apply(type(op), self._number(left), self._number(right))
+                return _after_pi(result, _power_of_pi(node))
         assert isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
         return _apply(node.func.id, *map(self._number, node.args))
 
@@ -183,6 +185,7 @@ def _count(value: Any) -> int:
 
 def _apply(operation: Any, *operands: Quantity) -> Quantity:
     first = operands[0]
+    _refuse_sums_of_levels(operation, operands)
     if operation in _SAME_UNIT or operation in _UNIT_CANCELS:
         unit = common_unit(operand.unit for operand in operands)
         # A bare number beside a quantity is in SI.
@@ -200,14 +203,47 @@ def _apply(operation: Any, *operands: Quantity) -> Quantity:
         return _tidy(
             first.magnitude**exponent, first.unit ** float(exponent) if first.unit else ONE
         )
-    return Quantity(getattr(np, operation)(first.to(ONE)))
+    is_angle = first.unit and first.unit.has_angle and first.unit.converts_to(ONE)
+    return Quantity(getattr(np, operation)(first.to(parse_unit("rad") if is_angle else ONE)))
+
+
+def _refuse_sums_of_levels(operation: Any, operands: tuple[Quantity, ...]) -> None:
+    levels = [q for q in operands if q.unit and q.unit.is_level]
+    is_scaled = operation in (ast.Mult, ast.Div) and any(
+        not q.unit and not np.isin(q.magnitude, (-1, 0, 1)).all() for q in operands
+    )
+    if levels and (is_scaled or (operation is ast.Add and len(levels) > 1)):
+        cause = f"{levels[0]} is a logarithm, so its sum or multiple is not that of the signal"
+        raise ModelError(cause, "Give it in a linear unit, such as mW or V.")
+
+
+def _power_of_pi(node: ast.expr) -> int:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div):
+        sign = 1 if isinstance(node.op, ast.Mult) else -1
+        return _power_of_pi(node.left) + sign * _power_of_pi(node.right)
+    return int(isinstance(node, ast.Name) and node.id == "pi")
+
+
+def _after_pi(value: Quantity, pis: int) -> Quantity:
+    """`2 * pi * f` and `w / (2 * pi)` have had their 2 pi. In 1/s, they get no second one."""
+    if not (unit := value.unit) or not pis:
+        return value
+    hertz = unit.power_of("hertz")
+    if hertz == pis and not unit.has_angle:
+        rest = [Unit((pair,), "") for pair in unit.powers if pair[0].endswith("hertz")]
+        plain = functools.reduce(operator.truediv, rest, unit * parse_unit("s") ** -hertz)
+        return Quantity(value.to(plain), plain)
+    if pis == -1 and unit.has_angle and unit.in_si == parse_unit("rad/s"):
+        return Quantity(value.si, parse_unit("1/s"))
+    return value
 
 
 def _tidy(magnitude: Any, unit: Unit) -> Quantity:
     if not unit.powers:
         return Quantity(magnitude)
-    names = [name for name, _ in unit.powers]
-    if any(name.endswith("hertz") for name in names) and unit.converts_to(ONE):
+    cancels = any(name.endswith("hertz") for name, _ in unit.powers) and unit.converts_to(ONE)
+    # rad/s/Hz is an angle or a ratio of frequencies, and its use decides which.
+    if cancels and math.isclose(unit.to(ONE), unit.factor):
         return Quantity(magnitude * unit.factor)
     return Quantity(magnitude, unit)
 

@@ -7,6 +7,7 @@ and a test holds each against pint.
 from __future__ import annotations
 
 import ast
+import contextlib
 import functools
 import math
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from typing import Any
 
 from .errors import ModelError
 from .syntax import parse_expression
+from .unit_spellings import WORD, is_an_accident, respell
 
 Powers = tuple[tuple[str, float], ...]
 
@@ -71,15 +73,44 @@ _BY_SYMBOL = {
     for spelling in (known.symbol, known.symbol.replace("µ", "u"))
 }
 
+_ADDED = (
+    "Phi0 = magnetic_flux_quantum",
+    "dps = degree / second",
+    "ppb = 1e-9",
+    "parts_per_trillion = 1e-12 = ppt",
+    "LSB = count = _ = lsb = ADU = DN",
+    "jansky = 1e-26 * watt / meter ** 2 / hertz = Jy",
+    "emu = 1e-3 * ampere * meter ** 2",
+    "angular_mil = turn / 6400",
+    "microarcsecond = 1e-6 * arcsecond = µas",
+)
+# Levels against a reference. Like pint's dBm, each is a dimension of its own.
+_LEVELS = ("dBV", "dBmV", "dBuV", "dBFS", "dBc", "dBi", "dBA", "dBHz", "dBSPL")
+_LIGHT = 299_792_458.0
+# pint gives these the dimensions of the Gaussian system, in which they convert to nothing in SI.
+_GAUSSIAN = {
+    "gauss": (1e-4, "tesla"),
+    "maxwell": (1e-8, "weber"),
+    "oersted": (1e3 / (4 * math.pi), "ampere / meter"),
+    "franklin": (0.1 / _LIGHT, "coulomb"),
+    "statampere": (0.1 / _LIGHT, "ampere"),
+    "statvolt": (1e-6 * _LIGHT, "volt"),
+    "statohm": (1e-5 * _LIGHT**2, "ohm"),
+    "statmho": (1e5 / _LIGHT**2, "siemens"),
+    "statfarad": (1e5 / _LIGHT**2, "farad"),
+    "stathenry": (1e-5 * _LIGHT**2, "henry"),
+    "statweber": (1e-6 * _LIGHT, "weber"),
+    "stattesla": (1e-2 * _LIGHT, "tesla"),
+}
+
 
 @functools.cache
 def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    registry.define("Phi0 = magnetic_flux_quantum")
-    registry.define("dps = degree / second")
-    registry.define("gauss = 1e-4 * tesla = G")  # pint's own converts only in Gaussian units
+    for line in (*_ADDED, *(f"{name} = [{name}]" for name in _LEVELS)):
+        registry.define(line)
     return registry
 
 
@@ -89,13 +120,26 @@ def atom(name: str) -> Atom:
 
 @functools.cache
 def pint_atom(name: str) -> Atom:
-    one = _registry().Quantity(1.0, name)
-    symbol = _registry().get_symbol(name)
+    registry = _registry()
+    one, symbol = registry.Quantity(1.0, name), _symbol(name)
     if not one._is_multiplicative:
         # Celsius and decibels have no scale factor, so each is a dimension of its own.
         return Atom(symbol, 1.0, ((name, 1),))
+    prefix, plain, _ = registry.parse_unit_name(name)[0]
+    if plain in _GAUSSIAN:
+        size, si = _GAUSSIAN[plain]
+        one = registry.Quantity(size * registry._prefixes[prefix].value, si)
     root = one.to_base_units()
     return Atom(symbol, float(root.magnitude), combine(root.unit_items()))
+
+
+def _symbol(name: str) -> str:
+    """pint's symbol, unless we would read it as something else: units are stored as text."""
+    symbol: str = _registry().get_symbol(name)
+    with contextlib.suppress(Exception):  # pint's tokeniser raises many kinds
+        if pint_powers(respell(symbol)) == ((name, 1),):
+            return symbol
+    return name
 
 
 def powers_of(text: str) -> Powers:
@@ -107,8 +151,24 @@ def powers_of(text: str) -> Powers:
 
 
 def pint_powers(text: str) -> Powers:
+    for word in WORD.findall(text):
+        _refuse_accident(word)
     units = _registry().parse_units(text, as_delta=False)
     return combine(_registry().Quantity(1, units).unit_items())
+
+
+def _refuse_accident(word: str) -> None:
+    registry = _registry()
+    if word in registry._units or not (readings := registry.parse_unit_name(word)):
+        return
+    prefix, name, _ = readings[0]
+    for letters, meaning in registry._prefixes.items():
+        rest = word.removeprefix(letters)
+        spellings = (rest, rest.removesuffix("s")) if prefix == meaning.name and letters else ()
+        for symbol in (s for s in spellings if s != word and s in registry._units):
+            if registry._units[symbol].name == name and is_an_accident(word, symbol):
+                hint = f"Mind the capitals, as in mA or nT, or write {prefix}{name}."
+                raise ModelError(f"unknown unit '{word}'", hint)
 
 
 def _common_powers(node: ast.expr) -> list[tuple[str, float]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError
-from ironbird.graphs.basics.units import OFFSET_HINT, common_unit
+from ironbird.graphs.basics.units import common_unit, scale_hint
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.ports import CONTROLS, Input, Signal, show_shape
 from ironbird.graphs.plan import Node, Tap
@@ -155,10 +155,8 @@ def _check_wire(tap: Tap, node: Node, port: str) -> None:
     if have.unit and want.unit:
         if not have.unit.converts_to(want.unit):
             cause = f"{target} takes {want.unit}, but '{tap}' is in {have.unit}"
-            if have.unit.has_offset or want.unit.has_offset:
-                raise ModelError(cause, OFFSET_HINT)
             hint = f"Put a gain with a unit between them, like k: 1 {want.unit / have.unit}."
-            raise ModelError(cause, hint)
+            raise ModelError(cause, scale_hint(have.unit, want.unit) or hint)
         tap.scale = have.unit.to(want.unit)
     if node.is_typed and not _fits(have.shape, node, node.inputs[port]):
         shape = node.shape + want.shape
