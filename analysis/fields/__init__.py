@@ -10,13 +10,8 @@ from .checks import (
     error_size,
     momentum_check,
 )
-from .probes import (
-    RecoverFieldStep,
-    RemoveRunningMeanStep,
-    motional_covariance,
-    recover_field,
-    remove_running_mean,
-)
+from .probes import RemoveRunningMeanStep, motional_covariance, remove_running_mean
+from .recovery import RecoverFieldStep, recover_field
 
 __all__ = [
     "AttitudeAccuracyStep",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,23 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ironbird.analysis.signals.series import Floats, Seconds, level, whole
+from ironbird.analysis.signals.series import Seconds, level, seconds, whole
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.units import parse_unit
-from ironbird.graphs.contract.params import Array, Flag, Integer, param
+from ironbird.graphs.contract.params import Array, Flag, Integer, Real, Time, param
 from ironbird.graphs.contract.step import Estimate, Recorded
 
-from .common import Span, SpanStep, estimate, figure, root_mean_of
+from .common import Span, SpanStep, estimate, figure, root_mean_of, unit_rows
+from .ellipsoid import ENTRIES, dilution, fit_magnitudes, noise_covariance, slow_covariance, unpack
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ENTRIES = {"x": (0, 0), "y": (1, 1), "z": (2, 2), "xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
 _MOST_DILUTION = 50
 _FEW_DIRECTIONS = (
     "the data cover too few directions: part of the calibration is {:.3g} times less certain "
     "than with all directions; turn the sensor about another axis"
 )
+_UNSETTLED = "the fit did not settle, so neither its values nor its sigmas hold; check the readings"
 
 
 def calibrate_magnetometer(
@@ -35,6 +35,9 @@ def calibrate_magnetometer(
     *,
     parameters: int = 6,
     weighted: bool = True,
+    reference_sigma: float | str = 0,
+    reference_tau: Seconds | None = None,
+    offset_walk: float | str = 0,
     period: Seconds | None = None,
     start: Seconds | None = None,
     stop: Seconds | None = None,
@@ -43,21 +46,35 @@ def calibrate_magnetometer(
 
     `reference` is a field in any axes, its magnitude, or one value such as "48 uT". With six
     `parameters` the matrix `scale` is diagonal, and with nine it is symmetric: magnitudes cannot
-    show a rotation. Each misfit is divided by the gain |scale B| / |B| of the raw noise. Without
-    that weight, noise biases the scale low.
+    show a rotation, nor a mirror, so `scale` is always positive definite. Each misfit is divided
+    by the gain |scale B| / |B| of the raw noise. Without that weight, noise biases the scale low.
 
     The result has `scale` and `offset` with their sigmas, the `covariance` of the parameters,
-    the rms `misfit` and `raw_misfit`, and the `calibrated` samples with their `residual`. The
-    sigmas hold for a white residual. `dilution` says how many times less certain the worst mix of
-    parameters is than if the field had come evenly from all directions. Above 50 it warns.
+    the rms `misfit` and `raw_misfit`, and the `calibrated` samples with their `residual`.
+    `dilution` says how many times less certain the worst mix of parameters is than if the field
+    had come evenly from all directions. Above 50 it warns.
+
+    The sigmas follow from the residual, white or not. A slow error hides in the fit, so state it:
+    `reference_sigma` is that of the reference, which lasts for `reference_tau` (by default for
+    good), and `offset_walk` is the growth per second of each offset's variance, from t = 0.
     """
-    found = _calibrate(Span(samples, period, start, stop), reference, parameters, weighted)
-    if found["dilution"] > _MOST_DILUTION:
-        warnings.warn(_FEW_DIRECTIONS.format(float(found["dilution"])), stacklevel=2)
+    span = Span(samples, period, start, stop)
+    slow = reference_sigma, reference_tau, offset_walk
+    found, doubts = _calibrate(span, reference, parameters, weighted, *slow)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return found
 
 
-def _calibrate(span: Span, reference: Any, parameters: int, weighted: bool) -> xr.Dataset:
+def _calibrate(
+    span: Span,
+    reference: Any,
+    parameters: int,
+    weighted: bool,
+    reference_sigma: float | str,
+    reference_tau: Seconds | None,
+    offset_walk: float | str,
+) -> tuple[xr.Dataset, list[str]]:
     import xarray as xr
 
     count, unit = _count(parameters), span.series.unit
@@ -76,25 +93,43 @@ def _calibrate(span: Span, reference: Any, parameters: int, weighted: bool) -> x
         raise ModelError(cause, "Turn the sensor in a known field.")
 
     typical = size[used].mean()
-    values, covariance = _fit(raw[used] / typical, size[used] / typical, count, weighted)
+    fit = fit_magnitudes(raw[used] / typical, size[used] / typical, count, weighted)
     factors = np.r_[np.ones(count - 3), [typical] * 3]
-    covariance *= np.outer(factors, factors)
-    scale, offset = _unpack(values * factors)
-    scale_sigma, offset_sigma = _unpack(np.sqrt(np.diag(covariance)))
+    scale, offset = unpack(fit.values * factors)
     calibrated = raw @ scale + offset
     residual = np.linalg.norm(calibrated, axis=1) - size
+    covariance = noise_covariance(fit)
+    sigma = level(reference_sigma, "reference_sigma", unit, minimum=0) / typical
+    walk = level(offset_walk, "offset_walk", unit and f"({unit})**2/s", minimum=0) / typical**2
+    if sigma or walk:
+        times = span.series.times
+        if times is None and (walk or reference_tau is not None):
+            raise ModelError("the samples have no time axis", "Give their period.")
+        times = np.flatnonzero(used) if times is None else times[used]
+        tau = np.inf if reference_tau is None else seconds(reference_tau, "reference_tau")
+        directions = unit_rows(calibrated[used])
+        gains = np.linalg.norm(directions @ scale, axis=1, keepdims=True) if weighted else 1
+        effects = fit.influence / gains
+        covariance += slow_covariance(effects, directions, times, sigma, tau, walk)
+    covariance *= np.outer(factors, factors)
+    scale_sigma, offset_sigma = unpack(np.sqrt(np.diag(covariance)))
+    diluted = dilution(raw[used] / typical, fit)
+    doubts = [] if fit.has_settled else [_UNSETTLED]
+    if diluted > _MOST_DILUTION:
+        doubts = [_FEW_DIRECTIONS.format(diluted)]
     variables = {
         **figure("scale", (scale, scale_sigma), "", ("axis", "raw_axis")),
         **figure("offset", (offset, offset_sigma), unit, "axis"),
         **figure("misfit", root_mean_of(residual**2), unit),
         **figure("raw_misfit", root_mean_of((np.linalg.norm(raw, axis=1) - size) ** 2), unit),
         "covariance": (("parameter", "other_parameter"), covariance, {"units": ""}),
-        "dilution": ((), _dilution(calibrated[used], count), {"units": ""}),
+        "dilution": ((), diluted, {"units": ""}),
         "calibrated": (("time", "axis"), calibrated, {"units": unit}),
         "residual": ("time", residual, {"units": unit}),
     }
-    names = [f"scale_{key}" for key in _ENTRIES][: count - 3] + [f"offset_{a}" for a in "xyz"]
-    return xr.Dataset(variables, span.coords | {"parameter": names, "other_parameter": names})
+    names = [f"scale_{key}" for key in ENTRIES][: count - 3] + [f"offset_{a}" for a in "xyz"]
+    coords = span.coords | {"parameter": names, "other_parameter": names}
+    return xr.Dataset(variables, coords), doubts
 
 
 def _count(parameters: int) -> int:
@@ -104,60 +139,16 @@ def _count(parameters: int) -> int:
     return count
 
 
-def _unpack(values: Floats) -> tuple[Floats, Floats]:
-    scale = np.zeros((3, 3))
-    for (i, j), value in zip(_ENTRIES.values(), values[:-3], strict=False):
-        scale[i, j] = scale[j, i] = value
-    return scale, values[-3:]
-
-
-def _fit(raw: Floats, size: Floats, count: int, weighted: bool) -> tuple[Floats, Floats]:
-    from scipy.optimize import least_squares
-
-    def misfits(values: Floats) -> Floats:
-        scale, offset = _unpack(values)
-        field = raw @ scale + offset
-        length = np.maximum(np.sqrt(np.einsum("ij,ij->i", field, field)), 1e-12)
-        if not weighted:
-            return length - size
-        noise = field @ scale
-        gain = np.sqrt(np.einsum("ij,ij->i", noise, noise)) / length
-        return (length - size) / np.maximum(gain, 1e-12)
-
-    # An offset may exceed the field, and the gain may be that of counts: try a sphere's too.
-    middle = raw.mean(axis=0)
-    design = np.column_stack([2 * (raw - middle), np.ones(len(raw))])
-    centre = middle + np.linalg.lstsq(design, np.sum((raw - middle) ** 2, axis=1))[0][:3]
-    gain = 1 / np.linalg.norm(raw - centre, axis=1).mean()
-    identity = np.r_[np.ones(3), np.zeros(count - 6)]
-    guesses = np.r_[identity, 0, 0, 0], gain * np.r_[identity, -centre]
-    fits = (least_squares(misfits, guess, x_scale="jac", max_nfev=60) for guess in guesses)
-    fit = next(fits)
-    if (other := next(fits)).cost < 0.9 * fit.cost:
-        fit = other
-    _, singular, axes = np.linalg.svd(fit.jac, full_matrices=False)
-    root = axes.T / np.maximum(singular, 1e-12 * singular[0])
-    return fit.x, root @ root.T * 2 * fit.cost / (len(raw) - count)
-
-
-def _dilution(field: Floats, count: int) -> float:
-    def information(vectors: Floats) -> Floats:
-        lengths = np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)
-        u = vectors / lengths[:, None]
-        products = [u[:, i] * u[:, j] * lengths / lengths.mean() for i, j in _ENTRIES.values()]
-        design = np.column_stack([*products[: count - 3], u])
-        return design.T @ design / len(u)
-
-    # The corners of an icosahedron have the moments of a whole sphere, up to the fifth.
-    golden = (1 + math.sqrt(5)) / 2
-    corners = [np.roll([0, a, b * golden], k) for a in (1, -1) for b in (1, -1) for k in range(3)]
-    ratios = np.linalg.eigvals(np.linalg.solve(information(np.array(corners)), information(field)))
-    return 1 / math.sqrt(max(ratios.real.min(), 1e-16))
+def _level(doc: str) -> Any:
+    return param(doc, default=0, unit="any", minimum=0)
 
 
 class Calibrating(SpanStep, abstract=True):
     parameters: Integer = param("6, or 9 with the cross terms of the scale.", default=6)
     weighted: Flag = param("Allow for the gain of the noise.", default=True)
+    reference_sigma: Real = _level("Of a slow error of the reference; it widens the sigmas.")
+    reference_tau: Time = param("How long that lasts; by default for good.", default=None, above=0)
+    offset_walk: Real = _level("Growth of each offset's variance with time; likewise.")
     true_scale: Array = param("Three values or a matrix, if known.", default=None)
     true_offset: Array = param("Three values, if known.", default=None, unit="any")
 
@@ -167,13 +158,18 @@ class Calibrating(SpanStep, abstract=True):
 
     def _findings(self, raw: xr.DataArray, reference: xr.DataArray) -> dict[str, Any]:
         span = Span(raw, None, self.start, self.stop)
-        found = _calibrate(span, reference, self.parameters, self.weighted)
-        if found["dilution"] > _MOST_DILUTION:
-            self.notice(_FEW_DIRECTIONS.format(float(found["dilution"])))
+        sigma, walk = (
+            f"{float(getattr(self, name))!r} {self.unit_of(name) or ''}"
+            for name in ("reference_sigma", "offset_walk")
+        )
+        settings = self.parameters, self.weighted, sigma, self.reference_tau, walk
+        found, doubts = _calibrate(span, reference, *settings)
+        for doubt in doubts:
+            self.notice(doubt)
         scale, offset = self._truths(span.series.unit)
         findings: dict[str, xr.Dataset | Estimate] = {"": found}
         findings |= {name: estimate(found, name) for name in ("raw_misfit", "misfit")}
-        for key, entry in list(_ENTRIES.items())[: self.parameters - 3]:
+        for key, entry in list(ENTRIES.items())[: self.parameters - 3]:
             findings[f"scale_{key}"] = estimate(found, "scale", scale[entry], entry)
         for i, axis in enumerate("xyz"):
             findings[f"offset_{axis}"] = estimate(found, "offset", offset[i], i)

@@ -15,7 +15,17 @@ from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import Array, Real, Text, UnitName, param
 from ironbird.graphs.contract.step import Estimate, Recorded
 
-from .common import Span, SpanStep, array, estimate, figure, mean_of, root_mean_of, to_body
+from .common import (
+    Span,
+    SpanStep,
+    array,
+    estimate,
+    figure,
+    mean_of,
+    root_mean_of,
+    to_body,
+    unit_rows,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +41,8 @@ def error_size(
 ) -> xr.Dataset:
     """The `rms`, `mean` and `std` of the length of each sample, leaving out incomplete ones.
 
-    Their sigmas come from the scatter of 20 batches, so a trend within the run widens them.
+    Their sigmas come from the scatter of 20 batches and the correlation of neighbouring ones, so
+    a trend within the run widens them. They hold for errors that last up to a batch.
     """
     import xarray as xr
 
@@ -39,10 +50,12 @@ def error_size(
     unit = unit or series.unit
     lengths = np.linalg.norm(series.columns, axis=1) * series.factor_to(unit)
     mean = mean_of(lengths)
+    std, sigma = root_mean_of((lengths - mean[0]) ** 2)
+    sigma = max(sigma, mean[1] / 2**0.5)  # a normal error's; a calm record understates its own
     return xr.Dataset(
         figure("rms", root_mean_of(lengths**2), unit)
         | figure("mean", mean, unit)
-        | figure("std", root_mean_of((lengths - mean[0]) ** 2), unit)
+        | figure("std", (std, sigma), unit)
     )
 
 
@@ -64,8 +77,10 @@ def attitude_accuracy(
     import xarray as xr
 
     span = Span(attitude, period, start, stop)
-    q, true = span.own("attitude", "", (4,)), span.other(truth, "truth", "", (4,))
+    q = unit_rows(span.own("attitude", "", (4,)))
+    true = unit_rows(span.other(truth, "truth", "", (4,)))
     spread = span.other(covariance, "covariance", "rad**2", (3, 3))
+    spread = np.where(np.isnan(q[:, :1, None]), np.nan, spread)
     vector = q[:, 3:] * true[:, :3] - true[:, 3:] * q[:, :3] + np.cross(true[:, :3], q[:, :3])
     scalar = np.sum(q * true, axis=1, keepdims=True)
     sine = np.linalg.norm(vector, axis=1, keepdims=True)

@@ -19,7 +19,8 @@ from ironbird.graphs.contract.step import Estimate, Step
 if TYPE_CHECKING:
     import xarray as xr
 
-_BATCHES = 20
+BATCHES = 20
+_MOST_CORRELATION = 0.9
 
 
 class _EmptySpan(ModelError):
@@ -73,10 +74,15 @@ def array(value: Any, name: str, unit: str | None = None) -> Floats:
     return np.asarray(read_argument(Array, value, Param(unit=unit), name))
 
 
+def unit_rows(vectors: Floats) -> Floats:
+    """Zeros, as from a filter that has not begun, have no direction: they count as missing."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, np.nan)
+
+
 def to_body(quaternions: Floats) -> Floats:
     """A(q) for each row, and NaN where q is missing."""
-    lengths = np.linalg.norm(quaternions, axis=1, keepdims=True)
-    q = quaternions / np.where(lengths > 0, lengths, np.nan)
+    q = unit_rows(quaternions)
     turn = skew(q[:, :3])
     return np.eye(3) - 2 * q[:, 3, None, None] * turn + 2 * turn @ turn
 
@@ -91,8 +97,14 @@ def mean_of(values: Floats) -> tuple[float, float]:
     present = values[~np.isnan(values)]
     if len(present) < 2:
         raise ModelError("there are too few samples", "Record for longer, or widen start to stop.")
-    means = [batch.mean() for batch in np.array_split(present, min(_BATCHES, len(present)))]
-    return float(present.mean()), float(np.std(means, ddof=1) / math.sqrt(len(means)))
+    batches = np.array_split(present, min(BATCHES, len(present)))
+    means = np.array([batch.mean() for batch in batches]) - present.mean()
+    variance = means.var(ddof=1) / len(means)
+    if variance > 0:  # what outlasts a batch shows as a correlation between neighbours
+        seen = means[1:] @ means[:-1] / (means @ means)
+        unbiased = np.clip(seen + (1 + 3 * seen) / len(means), 0, _MOST_CORRELATION)
+        variance *= (1 + unbiased) / (1 - unbiased)
+    return float(present.mean()), math.sqrt(variance)
 
 
 def root_mean_of(squares: Floats) -> tuple[float, float]:

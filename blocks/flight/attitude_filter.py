@@ -166,6 +166,9 @@ class AttitudeFilter(Block):
     def step(self) -> None:
         x = self.x
         if not self.is_started:
+            q = self.first_attitude
+            if not _dot(q, q) + q[3] * q[3] > 0:
+                raise ValueError("first_attitude is no rotation: it is zero, or missing")
             x[0], x[1], x[2], x[3] = normalised(self.first_attitude)
             x[4], x[5], x[6] = self.first_rate[0], self.first_rate[1], self.first_rate[2]
             self.is_started = True

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 import ironbird as ib
 from ironbird.analysis.fields import calibrate_magnetometer
-from support import fault_of, write_model
+from support import fault_of, shared_data, write_model
 
 SCALE = np.array([[1.1, 0.02, -0.03], [0.02, 0.9, 0.04], [-0.03, 0.04, 1.05]])
 
@@ -94,3 +95,23 @@ def test_the_steps_calibrate_and_run_a_second_pass(tmp_path):
 )
 def test_a_misspelt_second_pass_is_refused_before_the_run(tmp_path, old, new, words):
     assert words in fault_of(ib.load, write_model(tmp_path, MODEL.replace(old, new)))
+
+
+def test_hard_iron_of_three_times_the_field():
+    model = shared_data("../faults/hard_iron.yaml")
+    found = ib.run(model, compiled=False).estimates
+    assert found["fit_scale_x"].value == pytest.approx(1, abs=0.01)
+    assert found["fit_offset_x"].value == pytest.approx(-30, abs=0.5)
+
+
+@pytest.mark.parametrize("weighted", [True, False])
+@pytest.mark.parametrize("count", [6, 9])
+def test_no_gain_or_offset_gives_a_mirror_or_another_minimum(count, weighted):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        axes = Rotation.random(rng=rng).as_matrix() if count == 9 else np.eye(3)
+        scale = axes * rng.uniform(0.5, 2, 3) @ axes.T * 10.0 ** rng.integers(-2, 2)
+        offset, field = rng.normal(0, 200, 3), 48 * Rotation.random(40, rng).apply([1, 0, 0])
+        raw = (field + rng.normal(0, 0.05, field.shape) - offset) @ np.linalg.inv(scale)
+        found = calibrate_magnetometer(raw, 48, parameters=count, weighted=weighted)
+        assert_allclose(found["calibrated"], field, atol=0.5)

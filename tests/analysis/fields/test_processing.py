@@ -101,3 +101,11 @@ def test_error_size_and_spans():
         found = fields.error_size(samples, period=0.1, start=start, stop=stop)
         assert_allclose([found[name] for name in ("rms", "mean", "std")], [5, 4, 3])
     assert "no samples" in fault_of(fields.error_size, samples, period=0.1, start=1)
+
+
+def test_a_quaternion_of_zeros_is_missing_and_not_perfect():
+    ours = (SPIN * Rotation.from_rotvec([0, 2, 0], degrees=True)).as_quat()
+    covariance = np.tile(np.radians(2) ** 2 * np.eye(3), (len(T), 1, 1))
+    ours[:1000], covariance[:1000] = 0, 0
+    found = fields.attitude_accuracy(ours, SPIN.as_quat(), covariance)
+    assert_allclose([found[name] for name in ("rms", "three_sigma", "nees")], [2, 6 * 3**0.5, 1])
