@@ -5,6 +5,7 @@ from . import rotor as rotor
 from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
 from .signals.allan import AllanStep, allan
 from .signals.consistency import NeesStep, NisStep, nees, nis
+from .signals.last_sample import LastSampleStep
 from .signals.noise_fit.fit import FitNoiseStep, fit_noise
 from .signals.polynomials import LinearFitStep, linear_fit
 from .signals.reading import Recording, read_recording
@@ -23,6 +24,7 @@ __all__ = [
     "AllanStep",
     "Budget",
     "FitNoiseStep",
+    "LastSampleStep",
     "LinearFitStep",
     "Margins",
     "MonteCarlo",

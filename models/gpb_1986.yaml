@@ -107,10 +107,20 @@ models:
         unit: arcsec/yr
       gain_ratio:
         value: K
-        sigma: filter.mismatch_sigma
+        sigma: filter.gain_sigma
         truth: ${1 / (1 - mismatch)}
     studies:
       launch: {type: sweep, runs: 4, grid: {start: [1987-06-02, 1987-09-02]}}
+      priors: # the truth is drawn from what the filter assumes
+        type: montecarlo
+        runs: 10
+        draw:
+          gyro_scale: normal(1, 0.01)
+          gyro.loop_twist: normal(0 rad, 5e-4 rad)
+          gyro.misalignment: choice(1)
+          mismatch: normal(0, 0.2)
+          bias: normal(0 arcsec, 5 arcsec)
+          sky.parallax: normal(3 mas, 1 mas)
 
   gpb_single_step:
     doc: The 13-state filter on gyro less telescope, with the noise shaper and low-pass as states.
@@ -127,10 +137,11 @@ models:
       v2: ${c0 ** 2 * w2 + ((telescope_sigma + 0 * one_arcsec) / one_arcsec) ** 2}
       one_arcsec: 1 arcsec
     inputs: [signal, visible, roll, dither, aberration, earth, gain_rate]
-    outputs: [mismatch, mismatch_sigma]
+    outputs: [mismatch, mismatch_sigma, gain_sigma]
     blocks:
       clock: {type: clock_time}
       unit_parallax: {type: parallax, angle: 1 arcsec}
+      K: {type: integrator, initial: 1, unit: "1"} # as the loop has set it
       seen:
         type: expression
         inputs: {y: arcsec, visible: "1"}
@@ -142,7 +153,8 @@ models:
         type: ekf
         states: [eta, xi, Cg, d, A, b, G, F, pmEW, pmNS, EW0, NS0, alpha]
         inputs:
-          {y: arcsec, psi: rad, delta: arcsec, lam: arcsec, par: arcsec, years: yr, K_rate: 1/s}
+          {y: arcsec, psi: rad, delta: arcsec, lam: arcsec, par: arcsec, years: yr, K: "1",
+           K_rate: 1/s}
         unit: arcsec
         h:
           - >-
@@ -151,15 +163,16 @@ models:
             - (lam[1] + alpha * par[1] - EW0 + (pmEW - F * ${cos(declination)}) * years)
             * cos(psi + d))) / 3
         f:
-          ["${pole} * eta", 3 * y - xi, Cg, d, A - K_rate * dt, b, G, F, pmEW, pmNS, EW0, NS0,
-           alpha]
+          ["${pole} * eta", 3 * y - xi, Cg, d, A - K_rate * dt * (Cg - A) / K, b, G, F, pmEW, pmNS,
+           EW0, NS0, alpha]
         R: ${v2 / 9}
         Q: ["${w2}", 0, 0, 0, 1e-12, 0, 0, 0, 0, 0, 0, 0, 0]
         cross_covariance: ["${c0 * w2 / 3}", 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
         x0: [0, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 3e-3]
         P0:
-          ["${w2 / (1 - pole ** 2)}", 1e4, 1e-4, 2.5e-7, 0.04, 1e4, 900, 900,
-           "${1.7e-3 ** 2 * proper_motion}", "${0.9e-3 ** 2 * proper_motion}", 2500, 2500, 1e-6]
+          ["${w2 / (1 - pole ** 2)}", 1e4, 1e-4, 2.5e-7, 0.04, 25, 900, 900,
+           "${1.7e-3 ** 2 * proper_motion}", "${0.9e-3 ** 2 * proper_motion}", 25, 25, 1e-6]
+      over_Ct: {type: expression, expr: "sigma * K / (x[2] - x[4])"} # K's sigma, from A's
     wires:
       - signal -> seen.y
       - visible -> seen.visible
@@ -171,5 +184,10 @@ models:
       - earth -> unit_parallax -> kalman.par
       - clock -> kalman.years
       - gain_rate -> kalman.K_rate
+      - gain_rate -> K -> kalman.K
       - kalman.x[4] -> mismatch
       - kalman.sigma[4] -> mismatch_sigma
+      - kalman.sigma[4] -> over_Ct.sigma
+      - kalman.x -> over_Ct.x
+      - K -> over_Ct.K
+      - over_Ct -> gain_sigma

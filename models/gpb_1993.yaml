@@ -53,8 +53,8 @@ models:
     doc: The 1993 reduction, then both steps again from its estimates with widened sigmas.
     extends: gpb_1993
     params:
-      step1_widening: 25
-      step2_widening: 25
+      step1_widening: 16
+      step2_widening: 16
       lag: 5000 s # of the second pass: longer than a window, and shorter than an orbit
     blocks:
       reduction:
@@ -67,6 +67,8 @@ models:
         inherit:
           [declination, measurement_sigma, passes, step1_process_sigma, step2_process_sigma, gyro,
            mirrored_deflection, step1_widening, step2_widening, lag]
+      restart: {type: mux} # Cg and d are step 2's; NS, EW and b are the window's own
+      restart_sigma: {type: mux}
       late_signal: &late {type: delay, time: "${lag}"}
       late_roll: *late
       late_visible: *late
@@ -79,11 +81,31 @@ models:
       - sky.visible -> late_visible -> late_gate -> again.visible
       - sky.aberration -> late_aberration -> again.aberration
       - sky.earth -> late_earth -> again.earth
-      - reduction.fit -> again.first_fit
-      - reduction.fit_sigma -> again.first_fit_sigma
+      - reduction.state[0:2] -> restart.in0
+      - reduction.fit[2:5] -> restart.in1
+      - restart -> again.first_fit
+      - reduction.state_sigma[0:2] -> restart_sigma.in0
+      - reduction.fit_sigma[2:5] -> restart_sigma.in1
+      - restart_sigma -> again.first_fit_sigma
       - reduction.state -> again.first_state
       - reduction.state_sigma -> again.first_state_sigma
-    record: {rates: again.rates, rate_sigmas: again.sigmas}
+    record:
+      rates: again.rates
+      rate_sigmas: again.sigmas
+      measured_roll: spacecraft.measured_roll
+      first_state: reduction.state
+      first_state_sigma: reduction.state_sigma
+    analysis: # `again` starts from the estimates so far, and this from those at the end
+      end: {type: last_sample, signal: first_state}
+      end_sigma: {type: last_sample, signal: first_state_sigma}
+      restarted:
+        type: gpb_restart
+        inherit:
+          [start, right_ascension, declination, ephemeris, exact_aberration, inclination_offset,
+           node_offset, inclination_rate, node_rate, measurement_sigma, passes, step2_process_sigma,
+           gyro, mirrored_deflection, step1_widening, step2_widening]
+        signals:
+          {signal: signal, roll: measured_roll, state: end.value, state_sigma: end_sigma.value}
     estimates:
       geodetic: {value: "again.rates[0]", sigma: "again.sigmas[0]"}
       frame_dragging: {value: "again.rates[1]", sigma: "again.sigmas[1]"}
@@ -96,6 +118,16 @@ models:
         value: reduction.rates[1]
         sigma: reduction.sigmas[1]
         truth: spacecraft.drift_rates[1]
+        unit: arcsec/yr
+      restarted_geodetic:
+        value: restarted.rates[0]
+        sigma: restarted.sigmas[0]
+        truth: ${geodetic_rate}
+        unit: arcsec/yr
+      restarted_frame_dragging:
+        value: restarted.rates[1]
+        sigma: restarted.sigmas[1]
+        truth: ${frame_dragging_rate}
         unit: arcsec/yr
       north_misalignment: null
       east_misalignment: null
@@ -118,7 +150,7 @@ models:
   gpb_second_pass:
     doc: Both steps on delayed data, with a first pass's estimates and widened sigmas as priors.
     extends: gpb_reduction
-    params: {step1_widening: 25, step2_widening: 25, lag: 5000 s, repeated_prior: true}
+    params: {step1_widening: 16, step2_widening: 16, lag: 5000 s, repeated_prior: true}
     inputs: [first_fit, first_fit_sigma, first_state, first_state_sigma]
     # A prior (m, s) that arrives on wires: the filter estimates e in x = m + s e, from 0 +- 1.
     blocks:
@@ -186,6 +218,46 @@ models:
       - with_prior.sigma -> state_sigma.b
       - state[4:6] -> rate_values
       - state_sigma[4:6] -> rate_sigmas
+
+  gpb_restart:
+    doc: The second pass over a whole mission's telemetry, from one state of step 2 and its sigmas.
+    params:
+      start: 1987-09-02
+      right_ascension: 1.36980711901732
+      declination: -0.143388494324956
+      ephemeris: almanac
+      exact_aberration: false
+      inclination_offset: 0 deg
+      node_offset: 0 deg
+      inclination_rate: 0 deg/yr
+      node_rate: 0 deg/yr
+      measurement_sigma: 0.05 arcsec
+      passes: 3
+      step2_process_sigma: [1.4e-5, 1e-8]
+      gyro: 3
+      mirrored_deflection: false
+      step1_widening: 16
+      step2_widening: 16
+    inputs: [signal, roll, state, state_sigma]
+    outputs: {rates: again.rates, sigmas: again.sigmas}
+    blocks:
+      sky: {type: gpb_sky, inherit: true}
+      # Cg and d are step 2's. NS, EW and b keep their priors of 0 +- 100 arcsec.
+      fit: {type: expression, expr: ["x[0]", "x[1]", 0, 0, 0]}
+      fit_sigma:
+        type: expression
+        expr: ["s[0]", "s[1]", &wide "${100 / step1_widening}", *wide, *wide]
+      again: {type: gpb_second_pass, inherit: true, lag: 0 s}
+    wires:
+      - signal -> again.signal
+      - roll -> again.roll
+      - sky.visible -> again.visible
+      - sky.aberration -> again.aberration
+      - sky.earth -> again.earth
+      - state -> fit -> again.first_fit
+      - state_sigma -> fit_sigma -> again.first_fit_sigma
+      - state -> again.first_state
+      - state_sigma -> again.first_state_sigma
 
   gpb_polhode_states:
     doc: The 1993 reduction of a signal that the polhode modulates, with long windows and states.

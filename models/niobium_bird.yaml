@@ -3,7 +3,7 @@
 version: 1
 models:
   niobium_bird:
-    doc: Three orbits of the Gravity Probe B bench, from signal injection through a SQUID to step 1.
+    doc: Three orbits of the Gravity Probe B bench, from injection to step 1 as printed (Case II).
     period: 1 s
     duration: 17560 s
     seed: 1
@@ -27,13 +27,14 @@ models:
       scaling: {type: gain, k: 4 mV/arcsec}
       generator: {type: dac, bits: 21, range: [-1.048576 V, 1.048576 V], takes: level, unit: V}
 
-      controller: {type: niobium_controller, inherit: true}
-      scale_drift: {type: band_limited_wiener, q: "${7e-5 ** 2 * squid_drift} 1/day", tau: 1 h}
-      own_bias: # enough to bring the bias's correlation with the temperature down to 0.968
+      controller: &controller {type: niobium_controller, inherit: true}
+      scale_drift: &scale_drift
+        {type: band_limited_wiener, q: "${7e-5 ** 2 * squid_drift} 1/day", tau: 1 h}
+      own_bias: &own_bias # enough to bring the bias's correlation with the temperature down to 0.968
         type: band_limited_wiener
         q: ${(1 / 0.968 ** 2 - 1) * 0.531e-3 ** 2 * squid_drift} Phi0**2/day
         tau: ${thermal_time}
-      squid:
+      squid: &squid
         type: squid
         coupling: ${0.995857 / 7.5} Phi0/V # the divider and the calibration coil
         gain: 7.5 V/Phi0
@@ -100,6 +101,138 @@ models:
           - {bias_process_sigma: 1e-10 V, model_delay: 0, regulation: 1}
           - {bias_process_sigma: 1e-10 V, model_delay: 1, regulation: 1}
           - {bias_process_sigma: 3.5e-4 V, model_delay: 1, regulation: 1} # the SQUID's own drift
+      priors: # the truth is drawn from Table 6.2
+        type: montecarlo
+        runs: 100
+        draw:
+          amplifier.k: normal(31.631, 0.1255) # so that Cg is 0.126 +- 0.0005 V/arcsec
+          spacecraft.loop_twist: normal(0 rad, 0.005 rad)
+          squid.offset: normal(-4.2e-5 Phi0, 2.1e-3 Phi0) # -0.01 +- 0.5 V at the voltmeter
+          spacecraft.misalignment: choice(1)
+
+  niobium_bird_tuned:
+    doc: The bench with step 1 matched to its noise, its drift and the low-pass's delay.
+    extends: niobium_bird
+    # Together the two sigmas match the innovations' size and the errors' size in simulated runs.
+    params: {model_delay: true, measurement_sigma: 1.7 mV, bias_process_sigma: 3.9e-4 V}
+    blocks:
+      step1:
+        type: niobium_relinearised_step1
+        inherit: [bias_process_sigma, measurement_sigma, model_delay, roll_period]
+        period: 10 s
+
+  niobium_calibration:
+    doc: A day of a square wave through the bench's SQUID, for its scale factor and its bias.
+    period: 1 s
+    duration: 1 day
+    seed: 1
+    params:
+      amplitude: 10 V
+      regulation: false
+      room_drift: 1 K**2/day
+      thermal_time: 20 min
+      squid_asd: 60 uPhi0/sqrt(Hz) # at the roll frequency
+      squid_knee: 0.1 Hz
+      squid_drift: true
+      slew_rate: null
+      roll_period: 600 s
+    blocks:
+      wave: {type: square, amplitude: "${amplitude}", frequency: 0.05 Hz, unit: V}
+      controller: *controller
+      scale_drift: *scale_drift
+      own_bias: *own_bias
+      squid: *squid
+      voltmeter: {type: adc, bits: 22, range: [-20 V, 20 V]}
+      thermometer_noise: {type: white_noise, sigma: 1 mK}
+      thermometer: {type: add}
+      calibration: {type: niobium_square_wave_fit}
+    wires:
+      - wave -> squid -> voltmeter -> calibration.response
+      - controller -> squid.temperature
+      - scale_drift -> squid.gain_error
+      - own_bias -> squid.bias
+      - wave -> calibration.drive
+      - controller -> thermometer -> calibration.temperature
+      - thermometer_noise -> thermometer
+    record:
+      scale_factor: calibration.scale_factor
+      bias: calibration.bias
+      temperature: calibration.mean_temperature
+    estimates: # the drifts limit these, not the noise, so one day cannot give their sigmas
+      scale_factor: {value: calibration.mean_scale_factor, truth: 0.995857}
+      bias_tempco: {value: calibration.tempco, truth: 1, unit: arcsec/K}
+      correlation: {value: calibration.correlation}
+
+  niobium_square_wave_fit:
+    doc: Scale factor and bias in each cycle of a square wave, and the bias against the temperature.
+    params: {cycle: 20 s, scaling: 4 mV/arcsec}
+    inputs: [response, drive, temperature]
+    outputs:
+      scale_factor: ratio
+      bias: angle
+      mean_temperature: warmth
+      mean_scale_factor: mean_ratio
+      tempco: slope
+      correlation: coefficient
+    blocks:
+      terms:
+        type: expression
+        inputs: {y: V, u: V, T: K}
+        expr: [y / u, y, T]
+      cycle_mean: {type: moving_average, time: "${cycle}"}
+      due: {type: pulse, time: "${cycle}", every: "${cycle}", width: 1 ms}
+      cycles: {type: emit_when}
+      ratio: {type: expression, expr: "m[0]"}
+      volts: {type: expression, expr: "m[1] / m[0]", unit: V}
+      angle: {type: gain, k: "${1 / scaling}"}
+      warmth: {type: expression, expr: "m[2]", unit: K}
+      products:
+        type: expression
+        inputs: {k: "1", b: arcsec, T: K}
+        expr: [k, b, T, b * b, b * T, T * T]
+      means: {type: srif, H: 1, R: 1} # over the cycles so far
+      mean_ratio: {type: expression, expr: "m[0]"}
+      moments: # the variances of b and T, and their covariance
+        type: expression
+        expr: ["m[3] - m[1] ** 2", "m[5] - m[2] ** 2", "m[4] - m[1] * m[2]"]
+      slope: {type: expression, expr: "c[2] / c[1] if c[1] > 0 else nan", unit: arcsec/K}
+      coefficient:
+        type: expression
+        expr: c[2] / sqrt(c[0] * c[1]) if c[0] > 0 and c[1] > 0 else nan
+    wires:
+      - response -> terms.y
+      - drive -> terms.u
+      - temperature -> terms.T
+      - terms -> cycle_mean -> cycles
+      - due -> cycles.trigger
+      - cycles -> ratio -> products.k
+      - cycles -> volts -> angle -> products.b
+      - cycles -> warmth -> products.T
+      - products -> means -> mean_ratio
+      - means -> moments -> slope
+      - moments -> coefficient
+
+  niobium_year:
+    doc: A year in orbit with the drifts of the bench's SQUID, and with step 1 as in Case II.
+    extends: gpb_1993
+    params:
+      readout.bias.q: ${1 * bias_drift} arcsec**2/day
+      readout.bias.tau: 20 min
+      readout.scale_drift.q: ${7e-5 ** 2 * scale_factor_drift} 1/day
+      readout.scale_drift.tau: 1 h
+      step1_process_sigma: [1e-10, 1e-9, "${1e-2 / 0.126}"] # 1e-2 V, in arcsec
+
+  niobium_year_tuned:
+    doc: The same year, reduced as `gpb` is, with the process noise matched to those drifts.
+    extends: niobium_year
+    params:
+      mirrored_deflection: false
+      measurement_sigma: 0.04 arcsec # with the next, it gives the density at the roll frequency
+      step1_process_sigma: [0, 0, 3.1e-3]
+      step2_process_sigma: [1.82e-5, 1e-8]
+      passes: 3
+    blocks:
+      reduction: {repeated_prior: false}
 
   niobium_bird_recorded:
     doc: Step 1 of the bench on a recording of time, signal, roll and two aberrations; set `file`.
@@ -202,3 +335,12 @@ models:
       - aberration_rate -> filter.rate
       - filter.innovation -> misfit.innovation
       - filter.nis -> misfit.nis
+
+  niobium_relinearised_step1:
+    doc: Step 1 in volts, which fits each unbroken span of the signal again about its own solution.
+    extends: niobium_step1
+    blocks:
+      new_segment: null
+      present: {type: expression, expr: not isnan(y)}
+      filter: {window: 8192, passes: 3}
+    wires: [signal -> present -> filter.gate]

@@ -46,12 +46,14 @@ def test_the_recursion_restarts_both_steps_from_the_first_pass():
     window = slice(6800, 10_490)
     y, psi, lam = (result[name].sel(time=window).values for name in ("signal", "psi", "lam"))
     seen = result["seen"].sel(time=window).values
-    gain, offset, north, east, bias = first = result["first"].values[1]
+    first = np.r_[result["mean"].values[1, :2], result["first"].values[1, 2:]]
+    spread = np.r_[result["sigma"].values[1, :2], result["spread"].values[1, 2:]]
+    gain, offset, north, east, bias = first
     sin, cos = np.sin(psi + offset), np.cos(psi + offset)
     a, b = north + lam[:, 0], east + lam[:, 1]
     H = np.column_stack([a * sin - b * cos, gain * (a * cos + b * sin), gain * sin, -gain * cos])
     H, misfit = np.c_[H, np.ones(len(y))][seen] / 0.0424, (y - gain * H[:, 0] - bias)[seen] / 0.0424
-    P = np.linalg.inv(H.T @ H + np.diag((15 * result["spread"].values[1]) ** -2))
+    P = np.linalg.inv(H.T @ H + np.diag((15 * spread) ** -2))
     sigma = np.sqrt(np.diag(P))
     assert np.abs((result["second"][1] - first - P @ H.T @ misfit) / sigma).max() < 0.1
     np.testing.assert_allclose(np.sqrt(np.diag(result["R"][1])), sigma[:4], rtol=0.02)
@@ -62,6 +64,28 @@ def test_the_recursion_restarts_both_steps_from_the_first_pass():
         estimate = result.estimates[name]
         assert estimate.value == pytest.approx((x + weight @ (mean - x))[i], rel=1e-5)
         assert estimate.sigma == pytest.approx(np.sqrt((P - weight @ P)[i, i]), rel=1e-5)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(
+    ("model", "params", "published"),
+    [
+        ("gpb_1993", {}, [0.53, 0.42, 0.35, 0.22, 0.18, 0.12]),
+        ("gpb_1993", {"roll_period": "60 s", "measurement_sigma": "0.0276 arcsec"}, [0.40, 0.33]),
+        ("gpb_recursive", {}, [0.43, 0.35, 0.53, 0.42, 0.43, 0.35]),
+    ],
+)
+def test_the_sigmas_are_those_of_tables_5_4_to_5_6(model, params, published):
+    found = [1e3 * estimate.sigma for estimate in ib.run(model, params=params).estimates.values()]
+    np.testing.assert_allclose(found[: len(published)], published, rtol=0.03)
+
+
+def test_the_process_noise_can_be_read_per_orbit():
+    flag, given = (
+        short("gpb_1993", 10_600, params, period=100).estimates
+        for params in ({"process_noise_per_orbit": True}, {"step2_process_sigma": [1e-3, 5e-5]})
+    )
+    assert flag == given != short("gpb_1993", 10_600, period=100).estimates
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,30 @@ def test_both_remedies_make_case_1_hold_for_a_steady_squid():
     assert nees(CASE_1 | {"model_delay": True, "regulation": True, "squid_drift": False}) < 1
 
 
+@pytest.mark.study
+def test_the_tuned_bench_is_honest_with_the_truth_drawn_from_its_priors():
+    study = ib.montecarlo("niobium_bird_tuned", study="priors", workers=1)
+    assert (study["verdict"].sel(estimate=list(ANGLES)) == "consistent").all()
+    assert study["mean"].sel(estimate="nis_mean") == pytest.approx(1, abs=0.1)
+
+
+def test_the_square_wave_gives_the_scale_factor_and_the_bias_of_each_cycle():
+    params = {"room_drift": "1000 K**2/day", "thermal_time": "1 min", "squid_drift": False}
+    graph = ib.load("niobium_calibration", params=params).extend(duration="10 min")
+    graph.record(volts="voltmeter")
+    result = ib.run(graph, compiled=False)
+    cycles = result["volts"].values[1:581].reshape(29, 20)
+    drive = np.roll(np.repeat([10, -10], 10), -1)
+    np.testing.assert_allclose(result["scale_factor"], (cycles / drive).mean(axis=1))
+    bias, warmth = result["bias"].values, result["temperature"].values
+    np.testing.assert_allclose(bias, cycles.mean(axis=1) / result["scale_factor"] / 4e-3)
+    found = {name: estimate.value for name, estimate in result.estimates.items()}
+    assert found["bias_tempco"] == pytest.approx(np.polyfit(warmth, bias, 1)[0])
+    assert found["correlation"] == pytest.approx(np.corrcoef(warmth, bias)[0, 1])
+    assert found["bias_tempco"] == pytest.approx(1, rel=0.05)
+    assert found["scale_factor"] == pytest.approx(0.995857, abs=2e-5)
+
+
 def test_a_loop_that_is_too_slow_loses_the_signal(bench):
     slow = ib.run("niobium_bird", params={"slew_rate": "1e-5 Phi0/s"})
     assert slow["signal"].std() < 0.5 * bench["signal"].std()
