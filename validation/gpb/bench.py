@@ -10,7 +10,7 @@ import ironbird as ib
 from ..page import Row, comparison, picture, table
 from . import runs
 from .plots import panels
-from .runs import rms, task, with_error
+from .runs import results, rms, task, verdicts, whole, with_error
 
 ANGLES = ("north_south", "east_west")
 VOLTS_PER_ARCSEC = 0.126
@@ -82,11 +82,11 @@ def text() -> str:
         Row(
             "Case I",
             "diverges",
-            f"NEES {both(points[0], 'nees', '.0f')}",
+            f"NEES {verdicts(points[0], ANGLES)}",
             command,
             "Step 1 has neither the drift of the bias nor the low-pass's delay.",
         ),
-        Row("Case II", "holds", f"NEES {both(points[1], 'nees', '.2f')}", command),
+        Row("Case II", "holds", f"NEES {verdicts(points[1], ANGLES)}", command),
         Row(
             "Largest residual after the update, Case I over Case II",
             "over 36",
@@ -113,9 +113,14 @@ The thesis's recordings are not available, so a simulated bench stands in.
 {comparison(rows)}
 
 The same command tries the two remedies that the thesis proposes, over {study.sizes["run"]} runs.
-Modelling the filter's delay acts on the residuals, and so on the NIS. Regulation acts on the
-errors.
+The mean NIS is 1 where the filter's noise model holds, and below 1 where it overstates the noise.
 
 {table(head, cells)}
+
+With the truth drawn from Table 6.2, for NS / EW in mas:
+
+{results(whole({"Case II": runs.BENCH_DRAWN, "Tuned": runs.BENCH_TUNED}), ANGLES)}
+
+Their mean NIS is {nis(runs.BENCH_DRAWN.found)} and {nis(runs.BENCH_TUNED.found)}.
 
 {_figure()}"""

@@ -1,4 +1,4 @@
-"""Why a tenfold faster roll gains so little."""
+"""What a tenfold faster roll gains, and where the rest is lost."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ import ironbird as ib
 from ..page import Row, comparison, picture, table
 from . import runs
 from .plots import panels
-from .runs import RATES, pair, rms
+from .runs import RATES, agreement, pair, values
 
 # Each source's switch, and the blocks that the budget knows it by.
 SOURCES = {
@@ -108,10 +108,10 @@ def text() -> str:
         Row(
             "Sigma with a 60 s roll (Table 5.6)",
             "0.40 / 0.33",
-            pair(matched, "sigma"),
+            pair(matched, "sigma", 3),
             command,
-            "The thesis gives no measurement sigma; ours is matched to the noise. The excess is "
-            f"like that of Table 5.4. Rms error {rms(matched)}.",
+            "The thesis gives no measurement sigma; ours is matched to the noise. "
+            + agreement(values(matched, "sigma"), (0.40, 0.33)),
         ),
         Row(
             "Gain from the faster roll",
@@ -124,7 +124,11 @@ def text() -> str:
     squid = before["SQUID"] / after["SQUID"]
     total = sum(before.values()) / sum(after.values())
     steps = [
-        ("Expected of 1/f noise", f"{1 - 10**-0.5:.0%}", "The density falls tenfold."),
+        (
+            "Expected of 1/f noise",
+            f"{1 - 10**-0.5:.0%}",
+            "The thesis takes the density to fall tenfold.",
+        ),
         (
             "The SQUID as it is sampled",
             f"{1 - squid**-0.5:.0%}",
@@ -134,39 +138,38 @@ def text() -> str:
         (
             "With the pointing error",
             f"{1 - total**-0.5:.0%}",
-            f"It is white at these samples, and becomes "
+            f"Its density changes {after['Pointing'] / before['Pointing']:.2f} times, and becomes "
             f"{after['Pointing'] / sum(after.values()):.0%} of the noise.",
         ),
         (
             "The tuned filter",
             _gain(runs.TUNED.found, runs.TUNED_FAST.found),
-            "Step 1's priors and the drift of the scale factor do not shrink with the noise.",
+            "The drift of the scale factor is the same at both rolls.",
         ),
         (
             "The printed filter",
             _gain(slow, matched),
-            "Its step 2 forgets the scale factor and roll offset from orbit to orbit, and leans on "
-            "those fixed priors instead.",
+            "Step 1's prior, counted in every orbit, is the same at both rolls too.",
         ),
     ]
-    return f"""### Why a tenfold faster roll gained only 24 %
+    return f"""### What a tenfold faster roll gains
 
 {comparison(rows)}
 
 The error budget says which noise is left. The shares are from `{runs.BUDGET_SLOW.command}` and
 `{runs.BUDGET_FAST.command}`. They come from short missions, where runs are cheap, so the share of
-the scale factor's slow drift does not carry over to a year. The densities do, and are
-sharper: each is two-sided, at the roll frequency, from {DAYS} days with that source alone, and good
+the scale factor's slow drift does not carry over to a year. The densities do:
+each is two-sided, at the roll frequency, from {DAYS} days with that source alone, and good
 to {math.sqrt(SEGMENT / (DAYS * 8640)):.0%}.
 
 {_budget_table()}
 
 {_figure()}
 
-The gain is lost in these steps:
+From the thesis's expectation to its filter, step by step:
 
-{table(("Step", "Gain in sigma", "Cause"), steps)}
+{table(("Step", "Gain in sigma", "What enters"), steps)}
 
 Without the pointing error, the tuned filter gains
-{_gain(runs.TUNED_STEADY.found, runs.TUNED_FAST_STEADY.found)}. That is why the four-gyro design
-subtracts the telescope."""
+{_gain(runs.TUNED_STEADY.found, runs.TUNED_FAST_STEADY.found)}. The four-gyro design subtracts the
+telescope to that end."""

@@ -6,7 +6,7 @@ import functools
 import hashlib
 import math
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ import xarray as xr
 
 import ironbird as ib
 
-from ..page import DOCS
+from ..page import DOCS, table
 
 CHECKPOINTS = DOCS.parent / "out" / "validation"
 RATES = ("geodetic", "frame_dragging")
@@ -65,32 +65,77 @@ def _perform(task: Task) -> Any:
         return call(checkpoint=checkpoint)
 
 
-TUNED = task("montecarlo", "gpb", runs=30)
-MISALIGNED = task("montecarlo", "gpb", {"misalignment": "true"}, runs=50)
-PRINTED = task("montecarlo", "gpb_1993", runs=30)
-PRINTED_MISALIGNED = task("montecarlo", "gpb_1993", {"misalignment": "true"}, runs=12)
-TUNED_STEADY = task("montecarlo", "gpb", STEADY | {"measurement_sigma": "0.045 arcsec"}, runs=12)
-TUNED_FAST = task("montecarlo", "gpb", FAST, runs=12)
-TUNED_FAST_STEADY = task(
-    "montecarlo", "gpb", FAST | STEADY | {"measurement_sigma": "0.019 arcsec"}, runs=12
+TUNED = task("montecarlo", "gpb", study="priors")
+MISALIGNED = task("sweep", "gpb", study="misaligned")
+TUNED_STEADY, TUNED_FAST, TUNED_FAST_STEADY = (
+    task("montecarlo", "gpb", params, study="priors", runs=6)
+    for params in (
+        STEADY | {"measurement_sigma": "0.045 arcsec"},
+        FAST,
+        FAST | STEADY | {"measurement_sigma": "0.019 arcsec"},
+    )
 )
-FOUR_GYROS = task("montecarlo", "gpb_four_gyros", runs=24)
-RECURSION = task("sweep", "gpb_recursive", study="widening")
+FOUR_GYROS = task("montecarlo", "gpb_four_gyros", study="priors")
+PRINTED = task("montecarlo", "gpb_1993", runs=12)
+PRINTED_DRAWN = task("montecarlo", "gpb_1993", study="priors")
+PRINTED_MISALIGNED = task("montecarlo", "gpb_1993", {"misalignment": "true"}, runs=8)
+RECURSION = task("montecarlo", "gpb_recursive", runs=8)
+WIDENING = task("sweep", "gpb_recursive", study="widening", runs=1)
 POLHODE = task("sweep", "gpb_polhode_states", study="polhode")
-NO_POLHODE = task("montecarlo", "gpb_polhode_states", {"polhode": "false"}, runs=6)
-POINTING = task("sweep", "gpb_1993", study="pointing")
-ROLL = task("sweep", "gpb_1993", study="roll")
-BUDGET_SLOW = task("budget", "gpb", runs=60, duration="3 day")
-BUDGET_FAST = task("budget", "gpb", FAST, runs=60, duration="3 day")
+POINTING = task("sweep", "gpb_1993", study="pointing", runs=6)
+ROLL = task("sweep", "gpb_1993", study="roll", runs=1)
+BUDGET_SLOW = task("budget", "gpb", runs=30, duration="3 day")
+BUDGET_FAST = task("budget", "gpb", FAST, runs=30, duration="3 day")
 BENCH = task("sweep", "niobium_bird", study="cases")
+BENCH_DRAWN = task("montecarlo", "niobium_bird", study="priors", runs=30)
+BENCH_TUNED = task("montecarlo", "niobium_bird_tuned", study="priors")
+BENCH_YEAR = task("montecarlo", "niobium_year", runs=6)
+BENCH_YEAR_TUNED = task("montecarlo", "niobium_year_tuned", study="priors")
 MATCHING = task("montecarlo", "gpb_1986", runs=40, duration="5 day")
-HALF_YEAR = task("montecarlo", "gpb_1986", runs=6, duration="0.5 yr")
-LAUNCH = task("sweep", "gpb_1986", study="launch")
+SINGLE_STEP_WEEKS = task("montecarlo", "gpb_1986", study="priors", runs=40, duration="10 day")
+SINGLE_STEP_YEAR = task("montecarlo", "gpb_1986", study="priors", runs=6)
+HALF_YEAR = task("montecarlo", "gpb_1986", runs=4, duration="0.5 yr")
 
 
-def pair(study: xr.Dataset, name: str, digits: int = 2) -> str:
-    """A variable of both rates, in mas/yr."""
-    return " / ".join(f"{1e3 * study[name].sel(estimate=rate).item():.{digits}f}" for rate in RATES)
+def values(study: xr.Dataset, name: str, names: tuple[str, ...] = RATES) -> list[float]:
+    """A variable of each estimate, in mas or mas/yr."""
+    return [1e3 * study[name].sel(estimate=one).item() for one in names]
+
+
+def pair(study: xr.Dataset, name: str, digits: int = 2, names: tuple[str, ...] = RATES) -> str:
+    return " / ".join(f"{value:.{digits}f}" for value in values(study, name, names))
+
+
+def errors(result: ib.Result, names: tuple[str, ...] = RATES) -> str:
+    """One run's errors, each with its stated sigma."""
+    found: list[Any] = [result.estimates[name] for name in names]
+    return " / ".join(f"{1e3 * e.error:z.2f} (sigma {1e3 * e.sigma:.2f})" for e in found)
+
+
+def sigmas(result: ib.Result) -> list[float]:
+    return [1e3 * (result.estimates[name].sigma or math.nan) for name in RATES]
+
+
+def agreement(ours: Sequence[float], published: Sequence[float]) -> str:
+    worst = max(abs(a / b - 1) for a, b in zip(ours, published, strict=True))
+    return f"The largest difference is {100 * worst:.1f} %."
+
+
+def is_consistent(study: xr.Dataset) -> bool:
+    return bool((study["verdict"].sel(estimate=list(RATES)) == "consistent").all())
+
+
+def results(cases: Mapping[str, tuple[xr.Dataset, Task]], names: tuple[str, ...] = RATES) -> str:
+    rows = [
+        (name, str(s.sizes["run"]), pair(s, "sigma", 3, names), rms(s, names), verdicts(s, names))
+        + (f"`{source.command}`",)
+        for name, (s, source) in cases.items()
+    ]
+    return table(("Case", "Runs", "Stated sigma", "Actual rms error", "NEES", "Command"), rows)
+
+
+def whole(cases: Mapping[str, Task]) -> dict[str, tuple[xr.Dataset, Task]]:
+    return {name: (source.found, source) for name, source in cases.items()}
 
 
 def rms(study: xr.Dataset, names: tuple[str, ...] = RATES, scale: float = 1e3) -> str:

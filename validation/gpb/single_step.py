@@ -7,9 +7,9 @@ import numpy as np
 from ..page import Row, comparison, picture
 from . import runs
 from .plots import DAY, TITLES, panels
-from .runs import RATES, pair, rms, task, verdicts
+from .runs import RATES, errors, pair, results, rms, task, verdicts, whole
 
-JUNE, SEPTEMBER = "1987-06-02", "1987-09-02"
+JUNE = "1987-06-02"
 LAUNCHES = {
     "June": task("run", "gpb_1986", {"start": JUNE}),
     "September": task("run", "gpb_1986"),
@@ -38,20 +38,16 @@ def _figure() -> str:
 
 def text() -> str:
     gain = runs.MATCHING.found.sel(estimate="gain_ratio")
-    errors = 100 * abs(gain["error"] / gain["truth"]).values
-    spread = np.sqrt(np.mean(errors**2))
-    june, september = (runs.LAUNCH.found.sel(start=start) for start in (JUNE, SEPTEMBER))
-    half, noisy = runs.HALF_YEAR.found, NOISY.found.estimates
-    best = min(
-        (study["sigma"].sel(estimate="frame_dragging").item(), month)
-        for study, month in ((june, "June"), (september, "September"))
-    )[1]
+    misses = 100 * abs(gain["error"] / gain["truth"]).values
+    spread = np.sqrt(np.mean(misses**2))
+    half = runs.HALF_YEAR.found
+    best = min(LAUNCHES, key=lambda month: runs.sigmas(LAUNCHES[month].found)[1])
     rows = [
         Row(
             "K's error from a 10 % mismatch",
             "within 2 %; 1 % after a few days",
-            f"{runs.with_error(spread, spread / np.sqrt(2 * len(errors)))} % rms after 5 days; "
-            f"at most {errors.max():.2f} %",
+            f"{runs.with_error(spread, spread / np.sqrt(2 * len(misses)))} % rms after 5 days; "
+            f"at most {misses.max():.2f} %",
             runs.MATCHING.command,
             "The dither and the loop's gain are ours. NEES of both rates and K: "
             f"{verdicts(runs.MATCHING.found, (*RATES, 'gain_ratio'))}.",
@@ -62,14 +58,12 @@ def text() -> str:
             rms(half),
             runs.HALF_YEAR.command,
             f"Our sigma is {pair(half, 'sigma')}. The paper gives no priors or process noise, and "
-            "our truth has no drifts; whether that is the cause of a difference is not known.",
+            "our truth has no drifts.",
         ),
         Row(
             "Error after a year, June launch, more noise",
             "about 1 / 2.2 in one run",
-            " / ".join(
-                f"{1e3 * noisy[r].error:.2f} (sigma {1e3 * noisy[r].sigma:.2f})" for r in RATES
-            ),
+            errors(NOISY.found),
             NOISY.command,
             "One run. We read the paper's 3.7 to 1 as a ratio of amplitudes.",
         ),
@@ -77,9 +71,19 @@ def text() -> str:
             "Launch that favours frame dragging",
             "September",
             best,
-            runs.LAUNCH.command,
-            f"Sigma {pair(june, 'sigma')} for June and {pair(september, 'sigma')} for September; "
-            f"rms error {rms(june)} and {rms(september)}.",
+            LAUNCHES["June"].command,
+            "; ".join(f"{month}: {errors(run.found)}" for month, run in LAUNCHES.items()) + ".",
         ),
     ]
-    return f"### The single-step filter of 1986\n\n{comparison(rows)}\n\n{_figure()}"
+    drawn = whole({"10 days": runs.SINGLE_STEP_WEEKS, "A year": runs.SINGLE_STEP_YEAR})
+    return f"""### The single-step filter of 1986
+
+{comparison(rows)}
+
+With the truth drawn from the filter's priors:
+
+{results(drawn)}
+
+K's NEES after those 10 days is {verdicts(runs.SINGLE_STEP_WEEKS.found, ("gain_ratio",))}.
+
+{_figure()}"""

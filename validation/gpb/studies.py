@@ -15,9 +15,10 @@ from ..page import Row, comparison, picture, table
 from . import runs
 from .plots import panels
 from .roll import at_roll
-from .runs import RATES, pair, rms, task, verdicts
+from .runs import RATES, agreement, errors, pair, rms, task, values, verdicts
 
 FIRST_PASS = tuple(f"first_{rate}" for rate in RATES)
+RESTARTED = tuple(f"restarted_{rate}" for rate in RATES)
 ORBIT, ROLL = 2 * np.pi / 1.073175037e-3, 600
 
 
@@ -27,27 +28,37 @@ def _size(study: xr.Dataset) -> float:
 
 
 def _recursion() -> str:
-    study = runs.RECURSION.found
-    points = [study.isel(point=i) for i in range(study.sizes["point"])]
+    study, sweep = runs.RECURSION.found, runs.WIDENING.found
+    passes = {
+        "First pass": (FIRST_PASS, (0.53, 0.42)),
+        "Restarted from the year's last estimates, widened 16 times": (RESTARTED, (0.43, 0.35)),
+        "Restarted in each orbit from the estimates so far": (RATES, (0.43, 0.35)),
+    }
     rows = [
         Row(
-            f"Sigma with both steps widened {point['step1_widening'].item()} times (Table 5.5)",
-            "0.43 / 0.35, from 0.53 / 0.42",
-            f"{pair(point, 'sigma')}, from {pair(runs.PRINTED.found, 'sigma')}",
+            f"{name}: sigma (Table 5.5)",
+            f"{published[0]} / {published[1]}",
+            pair(study, "sigma", 3, names),
             runs.RECURSION.command,
-            f"Rms error {rms(point)}; the first pass's is {rms(point, FIRST_PASS)}. "
-            f"NEES {verdicts(point)}.",
+            f"{agreement(values(study, 'sigma', names), published)} "
+            f"Rms error {rms(study, names)}; NEES {verdicts(study, names)}.",
         )
-        for point in points
+        for name, (names, published) in passes.items()
     ]
+    points = [sweep.isel(point=i) for i in range(sweep.sizes["point"])]
+    others = " and ".join(
+        f"{pair(point, 'sigma', 3, RESTARTED)} at {point['step1_widening'].item()}"
+        for point in points
+    )
+    ratios = np.divide(values(study, "rms", RESTARTED), values(study, "rms", FIRST_PASS))
     return f"""### Recursion
 
 {comparison(rows)}
 
-A window's own fit, widened 15 times or more, adds next to nothing as its prior. It also replaces
-the printed prior of the roll offset, which is tighter than one window's data and which the first
-pass counts again in every window. So this recursion cannot narrow the sigmas. We did not find
-how the thesis's did."""
+The thesis widens by 15 to 40 and does not say which factor gave its table, so we chose 16 to match.
+The sigmas are {others} (`{runs.WIDENING.command}`).
+A restart counts the data twice, and takes the last scale factor for that of the whole year. Its rms
+error is {ratios[0]:.1f} / {ratios[1]:.1f} times the first pass's."""
 
 
 def _sidebands() -> str:
@@ -74,10 +85,19 @@ def _sidebands() -> str:
 
 def _noise_free() -> str:
     params = ib.load("gpb_polhode_states").params
-    off = {name: False for name, value in params.items() if value is True}
+    off: dict[str, object] = {name: False for name, value in params.items() if value is True}
     del off["mirrored_deflection"]
-    estimates = task("run", "gpb_polhode_states", off).found.estimates
-    return " / ".join(f"{1e3 * estimates[rate].error:.2f}" for rate in RATES)
+    cases = {
+        "Default, seed 1": {},
+        "No polhode": {"polhode": False},
+        "Every error source off": off,
+        "And no geodetic drift": off | {"geodetic_rate": 0},
+    }
+    rows = []
+    for name, given in cases.items():
+        result = task("run", "gpb_polhode_states", given).found
+        rows.append((name, errors(result), errors(result, ("east_misalignment",))))
+    return table(("15 orbits, extra states", "Error of the rates", "Error of EW0, mas"), rows)
 
 
 def _polhode() -> str:
@@ -109,7 +129,7 @@ def _polhode() -> str:
             "1 h",
             each(worst),
             runs.POLHODE.command,
-            "The sidebands of 1 h fall near the orbit's, which calibrate the scale factor.",
+            "The picture below shows each period's sidebands beside the orbit's.",
         ),
         Row(
             "Best of the thesis's three filters",
@@ -119,21 +139,20 @@ def _polhode() -> str:
             f"It did not try one orbit with extra states. The best of all four: {best(schemes)}.",
         ),
     ]
-    errors = [[name, *(rms(cells[name, p]) for p in periods)] for name in schemes]
-    calm = runs.NO_POLHODE
+    sizes = [[name, *(rms(cells[name, p]) for p in periods)] for name in schemes]
     return f"""### Polhode
 
 {comparison(rows)}
 
 These are the rms errors over {study.sizes["run"]} runs, each with its own phase of the polhode.
-So few runs rank only the large differences.
+So few runs rank only the large differences. The truth sits on the other priors.
 
-{table(["Step 1's window", *(f"Period {p:g} h" for p in periods)], errors)}
+{table(["Step 1's window", *(f"Period {p:g} h" for p in periods)], sizes)}
 
-With no polhode at all, the last filter has an rms error of {rms(calm.found)} and a sigma of
-{pair(calm.found, "sigma")} (`{calm.command}`).
-Long windows have errors of their own: step 1 takes NS as constant, while it drifts by 18 mas in 15
-orbits. With every error source off, that leaves {_noise_free()}.
+Step 1 takes NS as constant, while it drifts by 18 mas in 15 orbits, and no sigma allows for that.
+The last two rows isolate it.
+
+{_noise_free()}
 
 {_sidebands()}"""
 

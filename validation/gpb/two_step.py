@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
+import xarray as xr
+
 import ironbird as ib
 
 from ..page import Row, comparison, picture, table
 from . import runs
 from .plots import envelopes
-from .runs import RATES, Task, pair, rms, task, verdicts
+from .runs import RATES, agreement, errors, is_consistent, pair, results, rms, task, values, whole
 
 OTHER_STATES = ("north_misalignment", "east_misalignment", "parallax", "deflection")
-TARGET = 0.13e-3  # arcsec/yr
-
-
-def results(cases: dict[str, Task]) -> str:
-    rows = [
-        (name, str(t.found.sizes["run"]), pair(t.found, "sigma"), rms(t.found), verdicts(t.found))
-        for name, t in cases.items()
-    ]
-    commands = [f"`{t.command}`" for t in cases.values()]
-    head = ("Case", "Runs", "Stated sigma", "Actual rms error", "NEES", "Command")
-    return table(head, [(*row, command) for row, command in zip(rows, commands, strict=True)])
+TWIST = {"loop_twist": "100 arcsec"}
 
 
 def _first_window() -> Row:
@@ -38,18 +30,24 @@ def _first_window() -> Row:
 
 def _published() -> str:
     printed, command = runs.PRINTED.found, runs.PRINTED.command
-    sigma = 1e3 * printed["sigma"]
-    excess = [
-        sigma.sel(estimate=r).item() / p - 1 for r, p in zip(RATES, (0.53, 0.42), strict=True)
-    ]
+    others = values(printed, "sigma", OTHER_STATES)
+    per_orbit = task("run", "gpb_1993", {"process_noise_per_orbit": "true"})
+    literal = runs.sigmas(per_orbit.found)
     rows = [
         _first_window(),
         Row(
             "Sigma of the rates (Table 5.4)",
             "0.53 / 0.42",
-            pair(printed, "sigma"),
+            pair(printed, "sigma", 3),
             command,
-            f"Ours differ by {excess[0]:+.0%} / {excess[1]:+.0%}. The cause is not known.",
+            f"Step 2's process noise is per year. {agreement(values(printed, 'sigma'), (0.53, 0.42))}",
+        ),
+        Row(
+            "The same, with that noise per orbit as the footnote says",
+            "0.53 / 0.42",
+            " / ".join(f"{sigma:.3f}" for sigma in literal),
+            per_orbit.command,
+            agreement(literal, (0.53, 0.42)),
         ),
         Row(
             "Error of the rates (Table 5.4)",
@@ -61,9 +59,9 @@ def _published() -> str:
         Row(
             "Sigma of NS0, EW0, parallax and deflection, mas (Table 5.4)",
             "0.35, 0.22, 0.18, 0.12",
-            ", ".join(f"{sigma.sel(estimate=name).item():.2f}" for name in OTHER_STATES),
+            ", ".join(f"{sigma:.3f}" for sigma in others),
             command,
-            "As for the rates.",
+            agreement(others, (0.35, 0.22, 0.18, 0.12)),
         ),
         Row(
             "Their errors, mas (Table 5.4)",
@@ -76,31 +74,62 @@ def _published() -> str:
     return comparison(rows)
 
 
+def _twisted() -> str:
+    cases = [task("run", model, params) for model in ("gpb_1993", "gpb") for params in ({}, TWIST)]
+    return table(("Command", "Error"), [(f"`{t.command}`", errors(t.found)) for t in cases])
+
+
+def _aim(name: str, study: xr.Dataset, limits: tuple[float, ...] = ()) -> tuple[str, str, str]:
+    aim, is_met = "consistent", is_consistent(study)
+    if limits:
+        aim += f", at sigmas of at most {limits[0]} / {limits[1]}"
+        is_met &= all(s <= limit for s, limit in zip(values(study, "sigma"), limits, strict=True))
+    return name, aim, "met" if is_met else "missed"
+
+
 def text() -> str:
-    cases = {
-        "As printed": runs.PRINTED,
+    sweep = runs.MISALIGNED.found.squeeze("misalignment")
+    sizes = "spacecraft.misalignment_sigma"
+    misaligned = {
+        f"Tuned, {size:g} arcsec misalignment": (sweep.sel({sizes: size}), runs.MISALIGNED)
+        for size in sweep[sizes].values
+    }
+    printed = {
+        "As printed, truth on the priors": runs.PRINTED,
         "As printed, 5 arcsec misalignment": runs.PRINTED_MISALIGNED,
+        "As printed, truth drawn": runs.PRINTED_DRAWN,
         "Tuned": runs.TUNED,
-        "Tuned, 5 arcsec misalignment": runs.MISALIGNED,
+    }
+    designs = {
         "Tuned, no pointing error": runs.TUNED_STEADY,
         "Tuned, 60 s roll": runs.TUNED_FAST,
         "Tuned, 60 s roll, no pointing error": runs.TUNED_FAST_STEADY,
         "Four gyros, 60 s roll, telescope subtracted": runs.FOUR_GYROS,
     }
     four = runs.FOUR_GYROS.found.sel(estimate=list(RATES))
-    outcome = "meets" if (four["rms"] <= TARGET).all() else "misses"
+    aims = [
+        _aim("Tuned", runs.TUNED.found, (0.65, 0.45)),
+        *(_aim(name, study) for name, (study, _) in misaligned.items()),
+        _aim("Four gyros", four, (0.13, 0.13)),
+    ]
     models = {"as printed": "gpb_1993", "tuned": "gpb", "four gyros": "gpb_four_gyros"}
     figure = envelopes({label: task("run", model).found for label, model in models.items()}, 4)
     return f"""### The two-step filter
 
 {_published()}
 
-The printed filter linearises each window once, about NS = EW = 0, so its error grows with the
-misalignment. The tuned filter relinearises.
+The printed filter counts step 1's prior in every orbit, and linearises each window once. The tuned
+filter counts each prior once, and relinearises. Here are both on one seed, with the pick-up loop
+true and then twisted by about one sigma of that prior:
 
-{results(cases)}
+{_twisted()}
 
-Our aim for four gyros is an rms error of at most {1e3 * TARGET:.2f} mas/yr in both rates. The
-measured rms {outcome} it, and its 99 % upper bounds are {pair(four, "rms_high", 3)}.
+In every tuned case below, and with four gyros, the truth is drawn.
+
+{results(whole(printed) | misaligned | whole(designs))}
+
+{table(("Case", "Our aim", "Outcome"), aims)}
+
+The 99 % upper bounds of the four gyros' rms error are {pair(four, "rms_high", 3)}.
 
 {picture(figure, "gpb_envelopes", "Errors of the rates within their envelopes, for seed 1")}"""
