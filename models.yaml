@@ -35,3 +35,8 @@ models:
     doc: Gravity Probe B with the spin axis 5 arcsec off the star at the start.
     extends: gpb
     params: {misalignment: true}
+
+  gpb_twisted:
+    doc: Gravity Probe B with the loop's twist and scale factor one sigma off the filter's priors.
+    extends: gpb
+    params: {loop_twist: 100 arcsec, readout.scale_factor_error: 0.01}

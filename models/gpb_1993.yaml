@@ -3,7 +3,7 @@
 version: 1
 models:
   gpb_1993:
-    doc: Gravity Probe B reduced by the two-step filter with the settings printed in 1993.
+    doc: Gravity Probe B reduced as printed in 1993, which counts a prior in every orbit.
     extends: gpb
     params:
       measurement_sigma: 0.0424 arcsec
@@ -50,7 +50,7 @@ models:
           - {roll_period: 60 s, measurement_sigma: 0.0276 arcsec} # matched to the noise
 
   gpb_recursive:
-    doc: The 1993 reduction, then both steps again from its estimates with widened sigmas.
+    doc: The 1993 reduction with its repeated prior, then again from its estimates, widened.
     extends: gpb_1993
     params:
       step1_widening: 16
@@ -260,7 +260,7 @@ models:
       - state_sigma -> again.first_state_sigma
 
   gpb_polhode_states:
-    doc: The 1993 reduction of a signal that the polhode modulates, with long windows and states.
+    doc: The 1993 reduction with its repeated prior, and long windows and states for a polhode.
     extends: gpb_1993
     params:
       polhode: true

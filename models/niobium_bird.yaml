@@ -8,7 +8,8 @@ models:
     duration: 17560 s
     seed: 1
     params:
-      bias_process_sigma: 1e-2 V # for each sample; this is Case II, and Case I is 1e-10 V
+      # For each sample; Case I is 1e-10 V. Case II overstates the drift, so its NIS is far below 1.
+      bias_process_sigma: 1e-2 V
       measurement_sigma: 5.3 mV
       model_delay: false
       regulation: false
@@ -213,7 +214,7 @@ models:
       - moments -> coefficient
 
   niobium_year:
-    doc: A year in orbit with the drifts of the bench's SQUID, and with step 1 as in Case II.
+    doc: A year with the bench's drifts, reduced as in 1993 with Case II and the repeated prior.
     extends: gpb_1993
     params:
       readout.bias.q: ${1 * bias_drift} arcsec**2/day

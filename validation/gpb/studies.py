@@ -150,7 +150,7 @@ So few runs rank only the large differences. The truth sits on the other priors.
 {table(["Step 1's window", *(f"Period {p:g} h" for p in periods)], sizes)}
 
 Step 1 takes NS as constant, while it drifts by 18 mas in 15 orbits, and no sigma allows for that.
-The last two rows isolate it.
+The last two rows differ by that drift alone.
 
 {_noise_free()}
 

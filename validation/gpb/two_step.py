@@ -40,7 +40,8 @@ def _published() -> str:
             "0.53 / 0.42",
             pair(printed, "sigma", 3),
             command,
-            f"Step 2's process noise is per year. {agreement(values(printed, 'sigma'), (0.53, 0.42))}",
+            "Step 2's process noise is per year. "
+            + agreement(values(printed, "sigma"), (0.53, 0.42)),
         ),
         Row(
             "The same, with that noise per orbit as the footnote says",
