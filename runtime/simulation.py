@@ -17,9 +17,10 @@ from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
 from .compiler.codegen import BETWEEN_CHUNKS
 from .compiler.layout import Memory, view_of
-from .compiler.loop import Loop, compiled_loop, plain_loop
+from .compiler.loop import Loop, loop_for
 from .compiler.memory import RunMemory, sample_times
 from .compiler.missing import Tolerance, tolerances
+from .compiler.sites import failing_line
 from .compiler.structure import Structure
 from .storage.result import Arrays
 
@@ -61,7 +62,7 @@ class Simulation:
         self.chunk = min(min(chunk, 64 * roomy) if chunk else roomy, sum(self.ends.values()))
         rows = [math.ceil(self.chunk * _share(structure, r.timing)) for r in structure.recorders]
         self.memory = memory = RunMemory(structure, rows)
-        self._loop = compiled_loop(structure) if compiled else plain_loop(structure, memory.frame)
+        self._loop = loop_for(structure, memory.frame, compiled)
         self.loop_seconds = 0.0
         if profile:
             self._loop = self._timed(self._loop)
@@ -155,6 +156,8 @@ class Simulation:
         node = list(self.structure.blocks)[self.memory.frame.running]
         time = float(self.time)
         what = f"{type(error).__name__}: {error}" if error else self._not_finite(node)
+        if error and (line := failing_line(node, error)):
+            what += f"\n    The error arose at {line}"
         return Failure(
             node.path, time, f"{node.place}: {node.subject} at t = {time:.15g} s: {what}", error
         )

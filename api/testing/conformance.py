@@ -12,6 +12,7 @@ from unittest import mock
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, members_of
 from ironbird.graphs.contract.ports import Random, Signal
 from ironbird.graphs.graph import Graph
@@ -24,6 +25,10 @@ from .rig import Inputs, Rig
 
 Traces = dict[str, NDArray[np.float64]]  # a row for each sample: its time, then its elements
 Between = Callable[[Simulation], None]
+
+
+class _Refused(ModelError, AssertionError):
+    """A block that the checker refuses is a faulty model, and a failed test."""
 
 
 def assert_conforms(
@@ -55,7 +60,10 @@ def assert_conforms(
         # One structure for every check, so that the loop is compiled once.
         return rig.plan(given | {"reset": np.arange(length) == reset_at}, units, length, 0)
 
-    base = plan(arrays, count)
+    try:
+        base = plan(arrays, count)
+    except ModelError as error:
+        raise _Refused(error.faults) from None
     with _strict_types():
         uncompiled = _trace(Simulation(base, compiled=False), count)
     whole = _trace(Simulation(base), count)

@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ironbird.graphs.basics.errors import ModelError, suggest
-from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block
+from ironbird.graphs.basics.errors import ModelError, nearest, suggest
+from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block, is_compiled
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.kernel_code import attributes_of_self, helper_of
+from ironbird.graphs.contract.kernel_code import attributes_of_self, helper_of, is_built_in
 from ironbird.graphs.plan import Node, Task
+
+from .kernel_shapes import check_shapes_fit
+from .kernel_slips import check_outputs_are_written, check_randomness_is_seeded
 
 
 def class_methods(cls: type) -> dict[str, Callable[..., Any]]:
     """The methods that a kernel could be or call."""
     found = {name: getattr(cls, name) for name in dir(cls) if not hasattr(Block, name)}
+    if not is_compiled(cls):
+        found |= {name: value.fget for name, value in found.items() if isinstance(value, property)}
     return {name: function for name, value in found.items() if (function := helper_of(value))}
 
 
@@ -37,6 +42,18 @@ def phases(node: Node) -> list[Task]:
 
 
 def check_kernels(node: Node, fields: set[str]) -> None:
+    """Refuse what the code of a block shows to be wrong."""
+    _check_attributes(node, fields)
+    if is_built_in(node.cls):
+        return
+    check_randomness_is_seeded(node)
+    for task in phases(node):
+        check_outputs_are_written(node, task.name, task.writes)
+        if kernel := helper_of(node.methods.get(task.name)):
+            check_shapes_fit(kernel, node.channels[0].fields)
+
+
+def _check_attributes(node: Node, fields: set[str]) -> None:
     """Refuse a kernel that would see a stale input, or use something undeclared."""
     known = fields | node.methods.keys() | set(CLOCK_MEMBERS)
     block = node.channels[0].block
@@ -49,12 +66,16 @@ def check_kernels(node: Node, fields: set[str]) -> None:
                 cause = f"{where} names the unknown port '{port}'"
                 raise ModelError(cause, suggest(port, node.ports, "ports"))
         loaded, stored = attributes_of_self(task.name, node.methods)
+        if not is_compiled(node.cls):  # it may read whatever the block has
+            loaded -= set(dir(block)) - known
         for name in sorted((loaded | stored) - known):
             if name in params_of(block):
                 cause = f"{where} reads the parameter '{name}', which is unset or not a number"
                 raise ModelError(cause, "Turn it into Data in setup.")
             hint = f"Declare it in the class: {name} = State(), or Data() for a coefficient."
-            if name not in vars(block) and name not in stored:
+            if match := nearest(name, sorted({*fields, *params_of(block), *node.methods})):
+                hint = f"Did you mean '{match}'? If not, declare it: {name} = State(), or Data()."
+            elif name not in vars(block) and name not in stored:
                 hint = suggest(name, sorted(known), "attributes")
             raise ModelError(f"{where} uses self.{name}, which is not declared", hint)
         for name in sorted(stored & params_of(block).keys()):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import ModelError
 
 from .declaration import Declared
+from .kernel_code import is_built_in
 from .kernel_types import Frame, Kernels
 from .params import Shape, Time, UnitName, param
 from .ports import CONTROLS, Member, Output, Port, Signal
@@ -57,18 +58,30 @@ class Block(Declared):
     A block whose ports are all scalars also takes vectors and matrices: each channel then has
     its own state and random stream. Defining a subclass registers it, under its name in
     snake_case or under `name=`, unless it is `abstract=True` or its name starts with `_`.
+
+    An index out of range stops the run, unless the class says `check_indices=False`. With
+    `compiled=False`, its kernels run as plain Python. Subclasses inherit both.
     """
 
     period: Time = param("Sample period; by default, the fastest input's.", default=None, above=0)
 
     _members: ClassVar[dict[str, Member]] = {}
+    __keywords: ClassVar[dict[str, bool]] = {}  # a name that no subclass can take
     if TYPE_CHECKING:
         t = Member()
         tick = Member()
         _context = Member()
 
-    def __init_subclass__(cls, name: str | None = None, abstract: bool = False) -> None:
+    def __init_subclass__(
+        cls,
+        name: str | None = None,
+        abstract: bool = False,
+        check_indices: bool | None = None,
+        compiled: bool | None = None,
+    ) -> None:
         super().__init_subclass__(name)
+        given = {"check_indices": check_indices, "compiled": compiled}
+        cls.__keywords = {key: bool(value) for key, value in given.items() if value is not None}
         found: dict[str, Any] = {}
         for base in reversed(cls.__mro__):
             found.update(vars(base))
@@ -208,6 +221,19 @@ class Source(Block, abstract=True):
 
 def members_of(block: Block | type[Block]) -> dict[str, Member]:
     return block._members
+
+
+def _keyword(cls: type[Block], key: str, default: bool) -> bool:
+    stated = (vars(base).get("_Block__keywords", {}) for base in cls.__mro__)
+    return next((keywords[key] for keywords in stated if key in keywords), default)
+
+
+def checks_indices(cls: type[Block]) -> bool:
+    return _keyword(cls, "check_indices", not is_built_in(cls))
+
+
+def is_compiled(cls: type[Block]) -> bool:
+    return _keyword(cls, "compiled", True)
 
 
 def context_of(block: Block) -> Context:

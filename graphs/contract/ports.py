@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
+
 from ironbird.graphs.basics.units import Unit, parse_unit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 CONTROLS = ("enable", "reset")
+_PLAIN_TYPES: dict[Any, type] = {np.float64: float, np.int64: int, np.bool_: bool}
+
+
+def _lengths(shape: Any) -> tuple[int, ...]:
+    """As in numpy, one number is the shape of a vector."""
+    given = tuple(shape) if np.iterable(shape) and not isinstance(shape, str) else (shape,)
+    with contextlib.suppress(TypeError, ValueError):
+        if all(length == int(length) >= 0 for length in given):
+            return tuple(map(int, given))
+    raise TypeError(f"shape={shape!r} is not a shape. Give whole numbers, such as 3 or (3, 3).")
 
 
 @dataclass(frozen=True, init=False)
@@ -22,11 +35,11 @@ class Signal:
     dtype: type
 
     def __init__(
-        self, shape: Sequence[int] = (), unit: Unit | str | None = None, dtype: type = float
+        self, shape: Sequence[int] | int = (), unit: Unit | str | None = None, dtype: type = float
     ) -> None:
-        object.__setattr__(self, "shape", tuple(int(length) for length in shape))
+        object.__setattr__(self, "shape", _lengths(shape))
         object.__setattr__(self, "unit", parse_unit(unit) if isinstance(unit, str) else unit)
-        object.__setattr__(self, "dtype", dtype)
+        object.__setattr__(self, "dtype", _PLAIN_TYPES.get(dtype, dtype))
 
     @property
     def size(self) -> int:
@@ -64,6 +77,10 @@ class Port(Member):
     like: str | None = None
     name: str = ""
     attr: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shape", None if self.shape is None else _lengths(self.shape))
+        object.__setattr__(self, "dtype", _PLAIN_TYPES.get(self.dtype, self.dtype))
 
 
 @dataclass(frozen=True)

@@ -22,19 +22,21 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core import serialize
+from numba.core import config, serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
 from ironbird.graphs.basics.safe_write import write_bytes
 
-from .fingerprint import digest
+from .fingerprint import Keep, digest
 
 _CHECKSUM_BYTES = 32
 _MOST_BYTES = 2**29
 _PRUNE_EVERY = 64  # saves, and at a process's first
 _DRAFT_SECONDS = 3600  # after which a draft's writer is taken for dead
 _OWN_FILE = re.compile(r"[0-9a-f]{24}\.bin(\.[0-9a-f]{8}\.partial)?")
+_SETTINGS = "BOUNDSCHECK DEBUGINFO_DEFAULT ENABLE_AVX LOOP_VECTORIZE OPT SLP_VECTORIZE USING_SVML"
+_SELF_EVIDENT = (types.Number, types.Boolean, types.Array, types.NoneType, types.UnicodeType)
 _saves = itertools.count()
 
 
@@ -44,26 +46,44 @@ def cache_directory() -> Path:
 
 @functools.cache
 def _toolchain() -> str:
-    """Everything besides a function and its signature that shapes the machine code."""
-    shaping = ("frame_type.py", "jit.py", "pipelines.py")
-    own = [Path(__file__).with_name(name).read_bytes() for name in shaping]
-    settings = sorted((k, v) for k, v in os.environ.items() if k.startswith("NUMBA_"))
-    return digest(
-        sys.version, numba.__version__, llvmlite.__version__, np.__version__, own, settings
-    )
+    """Everything besides a function, its signature and the settings that shapes machine code."""
+    own = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return digest(sys.version, numba.__version__, llvmlite.__version__, np.__version__, own)
+
+
+def numba_settings() -> str:
+    """They may come from the environment, from a file or from the program."""
+    variables = sorted((k, os.environ[k]) for k in os.environ if k.startswith("NUMBA_"))
+    return digest(variables, [getattr(config, name, None) for name in _SETTINGS.split()])
+
+
+def _described(kind: Any) -> Any:
+    """A type in full, or None. numba's own name for a named tuple leaves out its fields."""
+    if isinstance(kind, types.BaseTuple):
+        items = [_described(item) for item in kind]
+        return None if None in items else (str(kind), getattr(kind, "fields", ()), items)
+    if isinstance(kind, types.Omitted | types.StringLiteral):
+        return str(kind)
+    is_plain = isinstance(kind, _SELF_EVIDENT) or getattr(kind, "keep", None) is Keep.ON_DISK
+    return str(kind) if is_plain else None
 
 
 class DiskCache(NullCache):
     def __init__(self, key: str) -> None:
         self._key = key
 
-    def _path(self, sig: Any, context: Any) -> Path:
-        processor = context.codegen().magic_tuple()
-        return cache_directory() / f"{digest(self._key, str(sig), processor, _toolchain())}.bin"
+    def _path(self, sig: Any, context: Any) -> Path | None:
+        arguments, result = sigutils.normalize_signature(sig)
+        described = [_described(argument) for argument in arguments]
+        if None in described:
+            return None
+        machine = context.codegen().magic_tuple(), _toolchain(), numba_settings()
+        return cache_directory() / f"{digest(self._key, described, str(result), machine)}.bin"
 
     def load_overload(self, sig: Any, context: Any) -> Any:
         context.refresh()
-        path = self._path(sig, context)
+        if (path := self._path(sig, context)) is None:
+            return None
         try:
             content = path.read_bytes() if path.is_file() else b""
             if content[:_CHECKSUM_BYTES] != _checksum(path, content[_CHECKSUM_BYTES:]):
@@ -75,9 +95,9 @@ class DiskCache(NullCache):
             return None
 
     def save_overload(self, sig: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # it holds addresses of this process
-            return
         path = self._path(sig, compiled.target_context)
+        if path is None or compiled.library.has_dynamic_globals:  # addresses of this process
+            return
         if next(_saves) % _PRUNE_EVERY == 0:
             prune(path.parent, _MOST_BYTES)
         with contextlib.suppress(OSError):

@@ -8,7 +8,8 @@ whose length is data nor a method.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import weakref
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,11 @@ from numba.extending import (
     register_model,
 )
 
+from .fingerprint import Key
 from .layout import WORD, Layout, Slot
 
 _DATA_MEMBER = 4  # of the arguments into which numba spreads an array
-_TYPES: dict[str, FrameType] = {}
+_TYPES: weakref.WeakValueDictionary[str, FrameType] = weakref.WeakValueDictionary()
 
 
 def _known(name: str) -> FrameType:
@@ -37,9 +39,13 @@ def _known(name: str) -> FrameType:
 
 
 class FrameType(types.Type):
-    def __init__(self, layout: Layout, compiler: Callable[[Any], Any]) -> None:
-        self.layout, self.compiler = layout, compiler
-        super().__init__(f"Frame_{layout.digest}")
+    def __init__(
+        self, layout: Layout, key: Key, methods: Mapping[str, Any], frames: Mapping[str, FrameType]
+    ) -> None:
+        """`methods` are compiled twins. `key` covers the layout, the methods and the frames."""
+        self.layout, self.methods, self.frames = layout, methods, frames
+        self.keep = key.keep
+        super().__init__(f"Frame_{key.text}")
         _TYPES.setdefault(self.name, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,8 +58,7 @@ class _MethodType(types.Callable):
 
     def __init__(self, frame: FrameType, method: str) -> None:
         self.frame = frame
-        self.function = types.Dispatcher(frame.compiler(frame.layout.methods[method]))
-        self.dispatcher = self.function.dispatcher  # the type above holds it weakly
+        self.function = types.Dispatcher(frame.methods[method])
         super().__init__(f"{frame.name}.{method}")
 
     def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
@@ -83,8 +88,8 @@ def _member_type(frame: FrameType, name: str) -> Any:
     if name in layout.slots:
         return _slot_type(layout.slots[name])
     if name in layout.frames:
-        return FrameType(layout.frames[name][1], frame.compiler)
-    if name in layout.methods:
+        return frame.frames[name]
+    if name in frame.methods:
         return _MethodType(frame, name)
     raise errors.TypingError(f"{layout.label} has no attribute '{name}'")
 
@@ -138,6 +143,11 @@ def _assign(target: Any, value: Any) -> None:
     target[...] = value
 
 
+def _has_not_one_element(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    size = context.make_array(kind)(context, builder, array).nitems
+    return builder.icmp_signed("!=", size, size.type(1))
+
+
 @lower_setattr_generic(FrameType)
 def _store(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
     (frame, given), (pointer, value) = sig.args, args
@@ -147,6 +157,10 @@ def _store(context: Any, builder: Any, sig: Any, args: Any, name: str) -> None:
         target = _load(context, builder, frame, pointer, name)
         context.compile_internal(builder, _assign, types.void(kind, given), [target, value])
     else:
+        if isinstance(given, types.Array):  # numba's cast would take the first element
+            with cgutils.if_unlikely(builder, _has_not_one_element(context, builder, given, value)):
+                message = f"self.{name} is a scalar, but is given an array"
+                context.call_conv.return_user_exc(builder, ValueError, (message,))
         address = _typed(context, builder, _at(builder, pointer, slot.offset), kind)
         context.pack_value(builder, kind, context.cast(builder, value, given, kind), address)
 

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from ironbird.graphs.basics.errors import Fault, ModelError
+from ironbird.graphs.contract.block import checks_indices
 from ironbird.graphs.plan import Node
 
 from . import primitives
 from .codegen import Source, generate
-from .fingerprint import digest
+from .fingerprint import Keep, Key, digest, joined
 from .layout import Frame, Memory
 from .structure import Structure
 
@@ -59,17 +60,33 @@ def plain_loop(structure: Structure, outermost: Frame) -> Loop:
     return quietly
 
 
-def compiled_loop(structure: Structure) -> Loop:
+def loop_for(structure: Structure, outermost: Frame, compiled: bool) -> Loop:
+    return (compiled_loop(structure) if compiled else None) or plain_loop(structure, outermost)
+
+
+def compiled_loop(structure: Structure) -> Loop | None:
+    """None where numba is switched off, as by NUMBA_DISABLE_JIT."""
+    from numba import config
+
+    if config.DISABLE_JIT:
+        return None
     source = generate(structure)
-    # The layout's digest covers the source of every kernel and helper.
-    helpers = [structure.fingerprints.of(helper) for helper in _PRIMITIVES.values()]
-    key = digest(source.text, structure.layout.digest, helpers)
+    keys = [structure.fingerprints.key(helper) for helper in _PRIMITIVES.values()]
+    keys += [_block_key(structure, node) for node in structure.blocks]
+    key = joined(keys, source.text, structure.layout.digest)
     with _COMPILING:
-        if key not in _LOOPS:
+        if (loop := _LOOPS.get(key.text)) is None:
             with warnings.catch_warnings(), _seldom_collecting():
                 warnings.filterwarnings("ignore", module="numba")
-                _LOOPS[key] = _compile(structure, source, key)
-    return _LOOPS[key]
+                loop = _compile(structure, source, key)
+            if key.keep is not Keep.NEVER:
+                _LOOPS[key.text] = loop
+    return loop
+
+
+def _block_key(structure: Structure, node: Node) -> Key:
+    keys = [structure.fingerprints.key(method) for _, method in sorted(node.methods.items())]
+    return joined(keys, structure.layout_of(node).digest, checks_indices(node.cls))
 
 
 @contextlib.contextmanager
@@ -83,21 +100,35 @@ def _seldom_collecting() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-def _compile(structure: Structure, source: Source, key: str) -> Loop:
+def _compile(structure: Structure, source: Source, key: Key) -> Loop:
     from numba import types
 
     from .frame_type import INTRINSICS, FrameType, root_of
     from .jit import Jit, dispatcher
     from .pipelines import LoopCompiler, SectionCompiler
 
-    jit = Jit(structure.fingerprints)
-    scope = {name: jit(kernel, inline=True) for name, (_, kernel) in source.kernels.items()}
-    scope |= {name: jit(helper, inline=True) for name, helper in _PRIMITIVES.items()}
-    scope |= {"root": root_of(FrameType(structure.layout, jit))} | INTRINSICS
+    jits = {checks: Jit(structure.fingerprints, checks) for checks in (False, True)}
+    frames = {
+        name: FrameType(layout, Key(layout.digest), {}, {})
+        for name, (_, layout) in structure.layout.frames.items()
+    }
+    for node, number in structure.blocks.items():
+        methods = {name: jits[checks_indices(node.cls)](m) for name, m in node.methods.items()}
+        layout = structure.layout_of(node)
+        frames[f"b{number}"] = FrameType(layout, _block_key(structure, node), methods, {})
+    scope = {
+        name: jits[checks_indices(node.cls)](kernel, inline=True)
+        for name, (node, kernel) in source.kernels.items()
+    }
+    scope |= {name: jits[False](helper, inline=True) for name, helper in _PRIMITIVES.items()}
+    scope |= {"root": root_of(FrameType(structure.layout, key, {}, frames))} | INTRINSICS
     _define(source, scope)
     for name in source.sections:
         scope[name] = dispatcher(
-            scope[name], digest(key, name), pipeline_class=SectionCompiler, no_cpython_wrapper=True
+            scope[name],
+            joined([key], name),
+            pipeline_class=SectionCompiler,
+            no_cpython_wrapper=True,
         )
     advance = dispatcher(scope["advance"], key, pipeline_class=LoopCompiler, nogil=True)
     try:
@@ -107,7 +138,7 @@ def _compile(structure: Structure, source: Source, key: str) -> Loop:
         faults = []
         for name, (node, kernel) in source.kernels.items():
             try:
-                scope[name].compile((FrameType(structure.layout_of(node), jit),))
+                scope[name].compile((frames[f"b{structure.blocks[node]}"],))
             except Exception as error:
                 faults.append(_compile_fault(node, kernel.__name__, error))
         if not faults:
@@ -124,7 +155,8 @@ def _compile_fault(node: Node, kernel: str, error: Exception) -> Fault:
     where = f" at {spot[1]}:{spot[2]}" if spot else ""
     return Fault(
         f"numba cannot compile {node.cls.__name__}.{kernel}{where}: {reason[:300]}",
-        "A kernel may use numbers, arrays, math and plain functions. Move the rest to setup.",
+        "A kernel may use numbers, arrays, math and plain functions. For more, such as scipy, make "
+        f"it a block that is not compiled: class {node.cls.__name__}(ib.Block, compiled=False).",
         node.place,
         node.subject,
     )

@@ -15,9 +15,11 @@ import llvmlite.binding as llvm
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
-from numba.core.compiler_machinery import PassManager
+from numba.core.compiler_machinery import PassManager, register_pass
 
 from ironbird.graphs.contract.kernel_code import SELDOM
+
+from .guards import GuardedLower, ReportingContext
 
 _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', re.MULTILINE)
 _LLVM_OPTIONS = {  # ours, and the usual value
@@ -128,6 +130,25 @@ class KernelCompiler(Compiler):
         return super()._compile_core()
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _GuardedLowering(typed_passes.NativeLowering):
+    _name = "ironbird_guarded_lowering"
+    lowering_class = GuardedLower
+
+
+class UsersCompiler(KernelCompiler):
+    """For those that are not built in."""
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [
+            (_GuardedLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
+
+
 class SectionCompiler(Compiler):
     """For generated code, which needs none of numba's rewrites."""
 
@@ -156,3 +177,7 @@ class SectionCompiler(Compiler):
 
 class LoopCompiler(SectionCompiler):
     library = _Whole
+
+    def _compile_core(self) -> Any:
+        self.state.targetctx.__class__ = ReportingContext  # it is a copy, for this function alone
+        return super()._compile_core()
