@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import scipy.special
 from numba.extending import overload
+from survival import in_child
 
 import ironbird as ib
 from ironbird.graphs.contract.kernel_code import is_library
@@ -20,7 +21,6 @@ from ironbird.runtime.compiler import jit, loop
 from ironbird.runtime.compiler.fingerprint import Fingerprints, Keep
 from ironbird.testing import drive
 from support import fault_of
-from survival import in_child
 
 
 def source(step):
@@ -39,7 +39,7 @@ def _signed(n):
 @numba.njit(locals={"short": numba.int16})
 def _local(n):
     short = n
-    return short
+    return short  # noqa: RET504
 
 
 @numba.vectorize(["int16(int64)"])
