@@ -7,34 +7,35 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import Integer, Real, Time, param
 from ironbird.graphs.contract.ports import show_shape
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
 
+from .persistence import memory, memory_of_squares
 from .series import (
     Floats,
+    Samples,
     Seconds,
     Series,
+    as_signal,
     chi_square_range,
     numbers,
     read_series,
     tail_of,
     unit_times,
 )
-from .whiteness import autocorrelation
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def nees(
-    samples: ArrayLike | xr.DataArray,
-    covariance: ArrayLike | xr.DataArray,
+    samples: Samples,
+    covariance: Samples,
     *,
-    truth: ArrayLike | xr.DataArray | None = None,
+    truth: Samples | None = None,
     period: Seconds | None = None,
     confidence: float = 0.95,
     start: Seconds | None = None,
@@ -47,8 +48,9 @@ def nees(
     The result has `nees`, `lower`, `upper` and `dof` for each sample, the part `inside` those
     bounds, and the `mean` with `mean_lower`, `mean_upper`, its `expected` value and the verdict
     `consistent`. Errors persist from sample to sample, so the bounds on the mean count only as
-    many `independent` samples as the autocorrelation of the NEES allows.
+    many `independent` samples as the speed of their changes allows.
     """
+    samples, covariance = as_signal(samples), as_signal(covariance)
     series = read_series(samples, period, start)
     errors = series.columns
     if truth is not None:
@@ -57,15 +59,17 @@ def nees(
             cause = f"is {show_shape(true.shape[1:])}, unlike the estimate"
             raise ModelError(cause, "Give one element for each state.", param="truth")
         errors = errors - true.reshape(errors.shape) * signal.factor_to(series.unit)
-    squares, dof = _normalised(errors, _matrices(covariance, series, samples, period))
-    return _judged("nees", series, squares, dof, confidence, _memory(squares / np.maximum(dof, 1)))
+    white = _whitened(errors, _matrices(covariance, series, samples, period))
+    squares, dof = _summed(white)
+    longest = max(memory(squares / np.maximum(dof, 1)), memory_of_squares(white))
+    return _judged("nees", series, squares, dof, confidence, longest)
 
 
 def nis(
-    samples: ArrayLike | xr.DataArray,
-    covariance: ArrayLike | xr.DataArray | None = None,
+    samples: Samples,
+    covariance: Samples | None = None,
     *,
-    dof: ArrayLike | None = None,
+    dof: Samples | None = None,
     period: Seconds | None = None,
     confidence: float = 0.95,
     start: Seconds | None = None,
@@ -79,11 +83,11 @@ def nis(
     if (covariance is None) == (dof is None):
         hint = "Give innovations and their covariance, or a filter's nis and its dof."
         raise ModelError("needs one of covariance and dof", hint)
+    samples, covariance, dof = as_signal(samples), as_signal(covariance), as_signal(dof)
     series = read_series(samples, period, start)
     if covariance is not None:
-        squares, counts = _normalised(
-            series.columns, _matrices(covariance, series, samples, period)
-        )
+        matrices = _matrices(covariance, series, samples, period)
+        squares, counts = _summed(_whitened(series.columns, matrices))
     else:
         squares = series.one_channel()
         if np.any(squares < 0):
@@ -130,8 +134,8 @@ def _matrices(given: Any, series: Series, samples: Any, period: Seconds | None) 
     return values
 
 
-def _normalised(errors: Floats, matrices: Floats) -> tuple[Floats, Floats]:
-    """e' inv(P) e over the channels that are present, and their number."""
+def _whitened(errors: Floats, matrices: Floats) -> Floats:
+    """Errors whose covariance would be the identity, and NaN where a channel is missing."""
     variances = np.diagonal(matrices, axis1=1, axis2=2)
     present = ~np.isnan(errors + variances)
     hint = "Leave out the states that are known exactly, or the samples at the start."
@@ -147,21 +151,17 @@ def _normalised(errors: Floats, matrices: Floats) -> tuple[Floats, Floats]:
     except np.linalg.LinAlgError:
         raise fault from None
     white = np.linalg.solve(roots, np.where(present, errors / sigmas, 0)[..., None])
-    dof = present.sum(axis=1)
-    return np.where(dof > 0, np.sum(white**2, axis=(1, 2)), np.nan), dof
+    return np.where(present, white[..., 0], np.nan)
 
 
-def _memory(values: Floats) -> float:
-    """Samples per independent one: the autocorrelation, summed while it is positive."""
-    values = values[~np.isnan(values)]
-    if len(values) < 2 or not np.ptp(values):
-        return max(len(values), 1)
-    correlation = autocorrelation(values, len(values) - 1)[0]
-    return 1 + 2 * float(correlation[: np.argmax(correlation <= 0)].sum())
+def _summed(white: Floats) -> tuple[Floats, Floats]:
+    """e' inv(P) e over the channels that are present, and their number."""
+    dof = np.sum(~np.isnan(white), axis=1)
+    return np.where(dof > 0, np.nansum(white**2, axis=1), np.nan), dof
 
 
 def _judged(
-    name: str, series: Series, squares: Floats, dof: Floats, confidence: float, memory: float
+    name: str, series: Series, squares: Floats, dof: Floats, confidence: float, lasting: float
 ) -> xr.Dataset:
     import xarray as xr
 
@@ -170,7 +170,7 @@ def _judged(
         raise ModelError("there are no samples to judge", "Record for longer, or start earlier.")
     distinct, where = np.unique(np.where(used, dof, np.nan), return_inverse=True)
     lower, upper = ((bound * distinct)[where] for bound in chi_square_range(distinct, tail))
-    mean, expected, independent = squares[used].mean(), dof[used].mean(), used.sum() / memory
+    mean, expected, independent = squares[used].mean(), dof[used].mean(), used.sum() / lasting
     low, high = (expected * bound for bound in chi_square_range(expected * independent, tail))
     each = {name: squares, "lower": lower, "upper": upper, "dof": dof}
     overall = {

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError, suggest
 from ironbird.graphs.basics.units import parse_unit
@@ -15,7 +14,8 @@ from ironbird.graphs.basics.values import to_quantity
 from ironbird.graphs.contract.params import Integer, Structure, Time, param
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
 
-from .series import Seconds, Series, level, read_series, unit_times, whole
+from .persistence import slow_covariance
+from .series import Samples, Seconds, Series, level, read_series, unit_times, whole
 from .whiteness import whiteness
 
 if TYPE_CHECKING:
@@ -25,8 +25,8 @@ _NAMES = ("offset", "slope", *(f"c{power}" for power in range(2, 11)))
 
 
 def linear_fit(
-    samples: ArrayLike | xr.DataArray,
-    x: ArrayLike | xr.DataArray | None = None,
+    samples: Samples,
+    x: Samples | None = None,
     *,
     period: Seconds | None = None,
     degree: int = 1,
@@ -35,7 +35,9 @@ def linear_fit(
     """Fits offset + slope x + c2 x^2 + ... by least squares, where x is the time unless given.
 
     Each coefficient comes with its sigma, such as `slope_sigma`, which follows from the `rms` of
-    the `residual` and holds if that is white. Missing samples are left out.
+    the `residual`. Where that is clearly not `white`, the sigmas widen by its power at the lowest
+    frequencies; they cannot hold for a residual that wanders as a random walk does. Missing
+    samples are left out.
     """
     import xarray as xr
 
@@ -66,7 +68,12 @@ def linear_fit(
     for power in range(size):
         for k in range(power + 1):
             expand[k, power] = math.comb(power, k) * (-middle) ** (power - k) / reach**power
-    sigmas = rms * np.linalg.norm(expand @ np.linalg.inv(r), axis=1)
+    gains, kept = expand @ np.linalg.inv(r), residual[present]
+    sigmas = rms * np.linalg.norm(gains, axis=1)
+    is_white = len(kept) <= 50 or not np.ptp(kept) or bool(whiteness(kept)["p_adjusted"] > 1e-3)
+    if not is_white:
+        slow = slow_covariance(q * kept[:, None])
+        sigmas = np.sqrt(np.maximum(sigmas**2, np.sum(gains @ slow * gains, axis=1)))
 
     variables: dict[str, Any] = {}
     for power, (name, value) in enumerate(zip(_NAMES, expand @ centred, strict=False)):
@@ -74,6 +81,7 @@ def linear_fit(
         units = {"units": unit_times(series.unit, per_x)}
         variables |= {name: ((), value, units), f"{name}_sigma": ((), sigmas[power], units)}
     variables["rms"] = ((), rms, {"units": series.unit})
+    variables["white"] = ((), is_white, {"units": ""})
     variables["residual"] = ("time", residual, {"units": series.unit})
     coords = {} if series.times is None else {"time": ("time", series.times, {"units": "s"})}
     return xr.Dataset(variables, coords)
@@ -104,9 +112,8 @@ class LinearFitStep(Step, name="linear_fit"):
         for name in sorted(truths.keys() - names):
             cause = f"there is no coefficient '{name}'"
             raise ModelError(cause, suggest(name, names, "coefficients"), param="truth")
-        residual = found["residual"].dropna("time")
-        if residual.size > 50 and found["rms"] > 0 and whiteness(residual)["p_value"] < 1e-3:
-            self.notice("the residual is not white, so the sigmas do not hold")
+        if not found["white"]:
+            self.notice("the residual is not white, so the sigmas are widened, and only a guide")
         return {"": found} | {name: _estimate(found, name, truths.get(name)) for name in names}
 
 

@@ -1,11 +1,11 @@
-"""Reads what an analysis is given: a recorded signal, or an array with its period."""
+"""Reads what an analysis is given: a recorded signal, a Recording, or an array with its period."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,10 +16,13 @@ from ironbird.graphs.basics.values import plain
 from ironbird.graphs.contract.params import Integer, Param, Real, Text, Time
 from ironbird.graphs.contract.ports import show_shape
 
+from .reading import Recording
+
 if TYPE_CHECKING:
     import xarray as xr
 
 Floats = NDArray[np.float64]
+Samples: TypeAlias = "ArrayLike | xr.DataArray | Recording"
 Seconds = str | float | Fraction
 
 _JITTER = 0.05  # of a period: more than printing rounds away, less than a lost sample
@@ -90,12 +93,25 @@ class Series:
         return ((axis,) if axis else ()) + self.axes, shaped, {"units": unit}
 
 
+def as_signal(samples: Any, period: Seconds | None = None) -> Any:
+    """A Recording as a recorded signal, with its period and unit. All else stays as it is."""
+    if not isinstance(samples, Recording):
+        return samples
+    import xarray as xr
+
+    values, step = samples.values, samples.period if period is None else period
+    times = {} if step is None else {"time": np.arange(len(values)) * seconds(step, "period")}
+    dims = ("time", *(f"axis_{i}" for i in range(1, values.ndim)))
+    name = ", ".join(samples.names) or None
+    return xr.DataArray(values, times, dims, name, {"units": str(samples.unit or "")})
+
+
 def read_series(
-    samples: ArrayLike | xr.DataArray, period: Seconds | None = None, start: Seconds | None = None
+    samples: Samples, period: Seconds | None = None, start: Seconds | None = None
 ) -> Series:
     """`period` overrides the time axis, and `start` drops the samples before that time."""
-    dims = getattr(samples, "dims", None)
-    labelled: Any = samples
+    labelled = as_signal(samples)
+    dims = getattr(labelled, "dims", None)
     if dims and "time" in dims:
         labelled = labelled.transpose("time", ...)
     try:

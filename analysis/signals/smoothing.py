@@ -8,11 +8,12 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import param
 from ironbird.graphs.contract.step import Recorded, Step
+
+from .series import Samples, as_signal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +23,7 @@ _EPSILON = float(np.finfo(float).eps)
 _MOST_ERROR = 1e-3  # of a variance
 
 
-def smooth(backward: ArrayLike | xr.DataArray) -> xr.Dataset:
+def smooth(backward: Samples) -> xr.Dataset:
     """`x`, `P` and `sigma` at each sample, given all samples, from an estimator's `backward`.
 
     Each sample of it holds the filter's x and P, and the C, d and D that lead to the one before:
@@ -30,6 +31,7 @@ def smooth(backward: ArrayLike | xr.DataArray) -> xr.Dataset:
     """
     import xarray as xr
 
+    backward = as_signal(backward)
     values = np.ascontiguousarray(backward, float)
     if values.ndim != 3 or values.shape[2] != 3 * values.shape[1] + 2:
         hint = "Record an estimator's output 'backward', whole, and smooth that."

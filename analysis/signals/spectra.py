@@ -6,14 +6,24 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.contract.params import Real, Text, Time, param
 from ironbird.graphs.contract.step import Recorded, Step
 
-from .series import Seconds, chi_square_range, number, read_series, seconds, tail_of, unit_times
-from .welch import band_means, log_bands, welch
+from .leakage import Leakage, mirrored
+from .series import (
+    Floats,
+    Samples,
+    Seconds,
+    chi_square_range,
+    number,
+    read_series,
+    seconds,
+    tail_of,
+    unit_times,
+)
+from .welch import Welch, band_means, log_bands, welch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,7 +32,7 @@ _SHORTEST = 8  # samples in a segment
 
 
 def spectrum(
-    samples: ArrayLike | xr.DataArray,
+    samples: Samples,
     *,
     period: Seconds | None = None,
     segment: Seconds | None = None,
@@ -38,6 +48,7 @@ def spectrum(
     `per_decade` averages the bins in that many bands per decade. The bounds are chi-square ones
     on `dof` degrees of freedom, which allow for the overlap of segments and of bins. A segment
     loses its mean, and is left out if it holds a missing sample. 0 Hz and Nyquist are left out.
+    Where a slope or a drift leaks through the window, the bounds widen on that side.
     """
     import xarray as xr
 
@@ -56,27 +67,42 @@ def spectrum(
 
     last = (length - 1) // 2
     frequency = np.arange(last + 1) / (length * dt)
-    if per_decade is None:
-        frequency = frequency[1:]
-        psd = np.column_stack([estimate.psd[1 : last + 1] for estimate in estimates])
-        dof = np.tile([estimate.dof() for estimate in estimates], (last, 1))
-    else:
+    bands = None
+    if per_decade is not None:
         bands = log_bands(1, last, number(per_decade, "per_decade", above=0, maximum=1000))
-        frequency = band_means(frequency, bands)
-        psd = np.column_stack([band_means(estimate.psd, bands) for estimate in estimates])
-        dof = np.array([[e.dof(band.stop - band.start) for e in estimates] for band in bands])
+    frequency = frequency[1:] if bands is None else band_means(frequency, bands)
+    leakage, mirror = Leakage(taper), mirrored(taper)
+    rows = [_channel(estimate, leakage, mirror, last, bands) for estimate in estimates]
+    psd, unbiased, dof = np.stack(rows, axis=-1)
     distinct, where = np.unique(dof, return_inverse=True)
     low, high = (bound[where].reshape(dof.shape) for bound in chi_square_range(distinct, tail))
     unit = unit_times(series.unit, "1/sqrt(Hz)")
     variables = {
         "asd": series.along("frequency", np.sqrt(psd), unit),
-        "lower": series.along("frequency", np.sqrt(psd / high), unit),
-        "upper": series.along("frequency", np.sqrt(psd / low), unit),
+        "lower": series.along("frequency", np.sqrt(np.minimum(psd, unbiased) / high), unit),
+        "upper": series.along("frequency", np.sqrt(np.maximum(psd, unbiased) / low), unit),
         "psd": series.along("frequency", psd, unit_times(series.unit, "1/Hz", 2)),
         "dof": series.along("frequency", dof),
     }
     coords = {"frequency": ("frequency", frequency, {"units": "Hz"})}
     return xr.Dataset(variables, coords, {"confidence": confidence})
+
+
+def _channel(
+    estimate: Welch, leakage: Leakage, mirror: Floats, last: int, bands: list[slice] | None
+) -> Floats:
+    """The density, the same without leakage, and the degrees of freedom, of each bin or band."""
+    psd = estimate.psd
+    unbiased = psd / leakage.bias(psd)
+    if bands is None:
+        return np.array([psd, unbiased, estimate.dof() / np.round(mirror, 6)])[:, 1 : last + 1]
+    means = band_means(psd, bands)
+    # On a slope, a few strong bins carry the mean of a band.
+    shares = [psd[band] / (mean or 1) for band, mean in zip(bands, means, strict=True)]
+    uneven = np.array([np.mean(x**2) for x in shares]) / (1 + 2 / estimate.dof())
+    dof = np.array([estimate.dof(band.stop - band.start) for band in bands])
+    dof = np.maximum(dof / np.maximum(uneven, 1), estimate.dof()) / band_means(mirror, bands)
+    return np.array([means, band_means(unbiased, bands), dof])
 
 
 def _taper(window: str | tuple[Any, ...], length: int) -> Any:

@@ -13,7 +13,7 @@ from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import Array, Integer, Real, Time, param
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
 
-from .series import Floats, Seconds, level, number, read_band, read_series, whole
+from .series import Floats, Samples, Seconds, level, number, read_band, read_series, whole
 from .welch import sine_window
 
 if TYPE_CHECKING:
@@ -22,10 +22,11 @@ if TYPE_CHECKING:
 _LOBE = 3  # bins to each side, of the window sin**4
 _BATCH = 2**16
 _MOST_HARMONICS = 50
+_FINE = 4  # points per bin at which a record with gaps is searched
 
 
 def snr(
-    samples: ArrayLike | xr.DataArray,
+    samples: Samples,
     *,
     period: Seconds | None = None,
     band: Sequence[float | str] | ArrayLike | None = None,
@@ -40,6 +41,7 @@ def snr(
     by least squares, so the tone need not fill the record with whole cycles. What is left within
     `band` is the `noise`, as an rms. The tone is the strongest line, or the one at `frequency`.
     ENOB is (SINAD - 1.76)/6.02; given `full_scale`, the converter's span, it is referred to that.
+    `snr_sigma`, `sinad_sigma` and `enob_sigma` are the scatter that the noise gives those figures.
     """
     import xarray as xr
 
@@ -62,8 +64,11 @@ def snr(
     weights = present.astype(float) if is_whole_band else window
 
     near = None if frequency is None else number(frequency, "frequency", unit="Hz", above=0) * dt
-    cycles = _strongest_line(bin_powers(values, window), count, bins, near)
     highest = whole(harmonics, "harmonics", minimum=1, maximum=_MOST_HARMONICS)
+    if present.all():
+        cycles = _strongest_line(bin_powers(values, window), count, bins, near)
+    else:
+        cycles = line_across_gaps(values, weights, _searched(count, bins, near), highest)
     orders = _distinct_orders(cycles, highest, count, low, high)
     cycles, powers, rest = fit_tones(values, weights, cycles, orders)
 
@@ -75,22 +80,32 @@ def snr(
     tone, distortion, noise = powers[0], powers[1:].sum(), in_band.sum() / (1 - fitted)
     # Each fitted harmonic holds the noise at its frequency, which must not count twice.
     unwanted = noise + max(0.0, distortion - noise * fitted * (len(orders) - 1) / (len(orders) + 1))
-    lines = np.convolve(bin_powers(rest, window)[bins], np.ones(2 * _LOBE - 1), "same")
+    if present.all():
+        spur = np.convolve(bin_powers(rest, window)[bins], np.ones(2 * _LOBE - 1), "same").max()
+    else:
+        spur = _fine_powers(rest, weights).max()
     span = math.sqrt(8 * tone)
     if full_scale is not None:
         span = level(full_scale, "full_scale", series.unit, above=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         spread = np.sqrt(count * np.sum(weights**4) * (in_band @ in_band) / 2) / (weights @ weights)
+        # A line of power P scatters by sqrt(beat P), as the noise at its frequency beats with it.
+        beat = 2 * noise / (high - low) * (weights @ weights) / weights.sum() ** 2
+        of_noise, of_tone = spread / in_band.sum(), np.sqrt(beat / tone)
+        of_unwanted = np.sqrt((noise * of_noise) ** 2 + beat * (unwanted - noise)) / unwanted
+        of_enob = np.hypot(of_unwanted, of_tone if full_scale is None else 0)
         figures = {
             "snr": (10 * np.log10(tone / noise), "dB"),
             "sinad": (10 * np.log10(tone / unwanted), "dB"),
             "thd": (10 * np.log10(distortion / tone), "dB"),
-            "sfdr": (10 * np.log10(tone / max([lines.max(), *powers[1:]])), "dB"),
+            "sfdr": (10 * np.log10(tone / max([spur, *powers[1:]])), "dB"),
             "enob": (np.log2(span / np.sqrt(12 * unwanted)), "bit"),
             "frequency": (cycles / dt, "Hz"),
             "amplitude": (math.sqrt(2 * tone), series.unit),
             "noise": (math.sqrt(noise), series.unit),
-            "snr_sigma": (10 / math.log(10) * spread / in_band.sum(), "dB"),
+            "snr_sigma": (10 / math.log(10) * np.hypot(of_noise, of_tone), "dB"),
+            "sinad_sigma": (10 / math.log(10) * np.hypot(of_unwanted, of_tone), "dB"),
+            "enob_sigma": (of_enob / math.log(4), "bit"),
         }
     return xr.Dataset({name: ((), x, {"units": unit}) for name, (x, unit) in figures.items()})
 
@@ -110,16 +125,61 @@ def _absorbed(weights: Floats) -> float:
     return float(2 * third / (first * second) - second / first**2)
 
 
-def _strongest_line(powers: Floats, count: int, band: slice, near: float | None) -> float:
-    """Its frequency in cycles per sample, to a small part of a bin."""
-    first, stop = max(band.start, _LOBE - 1), min(band.stop, len(powers) - 1)
-    if near is not None:
-        centre = round(_folded(near) * count)
-        first, stop = max(first, centre - _LOBE), min(stop, centre + _LOBE + 1)
-    if stop <= first or not powers[first:stop].any():
+def _searched(count: int, band: slice, near: float | None) -> slice:
+    """The bins in which the tone may lie."""
+    first, stop = max(band.start, _LOBE - 1), min(band.stop, count // 2)
+    if near is None:
+        return slice(first, stop)
+    centre = round(_folded(near) * count)
+    return slice(max(first, centre - _LOBE), min(stop, centre + _LOBE + 1))
+
+
+def _peak(powers: Floats, bins: slice) -> int:
+    if not powers[bins].any():
         hint = "It needs two cycles at least, and must lie within the band."
         raise ModelError("there is no tone to measure", hint)
-    peak = first + int(np.argmax(powers[first:stop]))
+    return int(bins.start + np.argmax(powers[bins]))
+
+
+def _fine_powers(values: Floats, weights: Floats) -> Floats:
+    """The power that a lone line would have, at `_FINE` frequencies to a bin."""
+    from scipy.fft import rfft
+
+    powers = 2 * np.abs(rfft(values * weights, _FINE * len(values)) / weights.sum()) ** 2
+    powers[-1] /= 2
+    return powers
+
+
+def line_across_gaps(values: Floats, weights: Floats, bins: slice, highest: int = 1) -> float:
+    """Its frequency in cycles per sample.
+
+    A long gap splits a line into fringes of nearly equal height, each with another count of cycles
+    across the gap. Only the fit tells them apart, so it goes from one to the next while it gains.
+    """
+    count, powers = len(values), _fine_powers(values, weights)
+    top = _peak(powers, slice(_FINE * bins.start, _FINE * bins.stop))
+    is_peak = (powers[1:-1] > powers[:-2]) & (powers[1:-1] >= powers[2:])
+    fringes = np.union1d(1 + np.flatnonzero(is_peak & (powers[1:-1] > powers[top] / 2)), top)
+
+    def fitted(fringe: int) -> tuple[float, float]:
+        cycles = fringe / (_FINE * count)
+        orders = _distinct_orders(cycles, highest, count, 0, 0.5)
+        cycles, _, rest = fit_tones(values, weights, cycles, orders)
+        return float(weights @ rest**2), cycles
+
+    best = fitted(top)
+    for side in fringes[fringes > top], fringes[fringes < top][::-1]:
+        for fringe in side[(side >= _FINE * bins.start) & (side < _FINE * bins.stop)]:
+            # A tie is an alias of evenly spaced gaps, which the samples cannot settle.
+            if (trial := fitted(fringe))[0] > best[0] * (1 - 1e-6):
+                break
+            best = trial
+    return best[1]
+
+
+def _strongest_line(powers: Floats, count: int, band: slice, near: float | None) -> float:
+    """Its frequency in cycles per sample, to a small part of a bin."""
+    peak = _peak(powers, _searched(count, band, near))
     left, middle, right = np.sqrt(powers[peak - 1 : peak + 2])
     return float(peak + _LOBE * (right - left) / (left + 2 * middle + right)) / count
 
@@ -208,8 +268,10 @@ class SnrStep(Step, name="snr"):
             full_scale=span,
             start=self.start,
         )
-        sigma = float(found["snr_sigma"])
-        sigmas = {"snr": sigma, "sinad": sigma, "thd": None, "sfdr": None, "enob": sigma / 6.0206}
+        sigmas = {
+            name: float(found[f"{name}_sigma"]) if f"{name}_sigma" in found else None
+            for name in ("snr", "sinad", "thd", "sfdr", "enob")
+        }
         return {
             name: Estimate(float(found[name]), spread, unit=found[name].attrs["units"])
             for name, spread in sigmas.items()

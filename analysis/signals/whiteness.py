@@ -6,13 +6,12 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import Integer, Real, Time, param
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
 
-from .series import Floats, Seconds, read_series, tail_of, whole
+from .series import Floats, Samples, Seconds, read_series, tail_of, whole
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +31,7 @@ def autocorrelation(values: Floats, lags: int) -> tuple[Floats, Floats]:
 
 
 def whiteness(
-    samples: ArrayLike | xr.DataArray,
+    samples: Samples,
     *,
     period: Seconds | None = None,
     lags: int | None = None,
@@ -44,6 +43,9 @@ def whiteness(
     `correlation` is the autocorrelation at 1 to `lags` samples (by default 20, or a fifth of the
     record), and white noise stays within plus and minus `bound` at each. The mean is taken out,
     and pairs with a missing sample are left out. The samples need not be evenly spaced.
+
+    On a short record the statistic scatters more than its textbook `p_value` assumes. The verdict
+    goes by `p_adjusted`, which allows for that.
     """
     import xarray as xr
     from scipy.special import chdtrc, ndtri
@@ -63,13 +65,18 @@ def whiteness(
     present = np.sum(~np.isnan(columns), axis=0)
     variance = np.where(pairs > 0, pairs, np.nan) / (present * (present + 2.0))
     statistic = np.nansum(correlation**2 / variance, axis=0)
-    p_value = chdtrc(np.sum(pairs > 0, axis=0), statistic)
+    dof = np.sum(pairs > 0, axis=0)
+    p_value = chdtrc(dof, statistic)
+    # Ljung and Box (1978) give the statistic's variance as 2 dof times this.
+    excess = 1 + np.maximum(2 * dof - 5, 0) / present
+    p_adjusted = chdtrc(dof / excess, statistic / excess)
     variables = {
         "correlation": series.along("lag", np.where(pairs > 0, correlation, np.nan)),
         "bound": series.along("lag", -ndtri(tail) * np.sqrt(variance)),
         "statistic": series.along(None, statistic),
         "p_value": series.along(None, p_value),
-        "white": series.along(None, p_value > 1 - confidence),
+        "p_adjusted": series.along(None, p_adjusted),
+        "white": series.along(None, p_adjusted > 1 - confidence),
     }
     return xr.Dataset(variables, {"lag": np.arange(1, lags + 1)}, {"confidence": confidence})
 
@@ -91,6 +98,6 @@ class WhitenessStep(Step, name="whiteness"):
             signals[self.signal], lags=self.lags, confidence=self.confidence, start=self.start
         )
         p_value = min(1.0, float(found["p_value"].min()) * found["p_value"].size)
-        if p_value <= 1 - self.confidence:
+        if float(found["p_adjusted"].min()) * found["p_value"].size <= 1 - self.confidence:
             self.notice(f"'{self.signal}' is not white (p = {p_value:.2g})")
         return {"": found, "p_value": Estimate(p_value)}

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ironbird.graphs.basics.errors import Faults, ModelError, Place, display_path
 
 from . import options
-from .console import complain, say
+from .console import complain, say, say_json
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def fit_noise(
@@ -34,6 +37,7 @@ def fit_noise(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="A parameter of file_source. Repeatable."),
     ] = None,
+    as_json: options.Json = False,
 ) -> None:
     """Fit a noise model to a recording, and print a model file that reproduces it."""
     import xarray as xr
@@ -59,6 +63,24 @@ def fit_noise(
         samples = xr.DataArray(values.ravel(), attrs={"units": str(recording.unit or "")})
         found = analysis.fit_noise(samples, period=recording.period or 1, band=band)
     faults.raise_any()
-    for note in [*notes, *found.attrs["remarks"].splitlines()]:
+    notes += found.attrs["remarks"].splitlines()
+    model = "".join(f"# {line}\n" for line in heading) + found.attrs["model"]
+    if as_json:
+        say_json(_document(found) | {"notices": notes, "model": model})
+        return
+    for note in [*found.attrs["summary"].splitlines(), *notes]:
         complain(f"note: {note}")
-    say("".join(f"# {line}\n" for line in heading) + found.attrs["model"].rstrip())
+    say(model.rstrip())
+
+
+def _document(found: xr.Dataset) -> dict[str, Any]:
+    terms = {
+        name: {"value": float(value), "sigma": float(found[f"{name}_sigma"]), "unit": value.units}
+        for name, value in found.items()
+        if f"{name}_sigma" in found
+    }
+    curves = {"tau": "tau", "deviation": "allan"} | {
+        key: f"allan_{key}" for key in ("lower", "upper", "fitted", "terms", "error", "terms_error")
+    }
+    allan = {key: found[name].values.tolist() for key, name in curves.items()}
+    return {"terms": terms, "allan": allan | {"unit": found["allan"].units}}

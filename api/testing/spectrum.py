@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ironbird.analysis.signals.series import (
     Floats,
+    Samples,
     Seconds,
     chi_square_range,
     read_band,
@@ -20,7 +20,7 @@ from ironbird.analysis.signals.welch import log_bands, sine_window, welch
 from ironbird.graphs.basics.errors import ModelError
 
 if TYPE_CHECKING:
-    import xarray as xr
+    pass
 
 _WINDOW_POWER = 6  # leakage falls by 42 dB per octave
 _LOBE = 4  # bins to each side
@@ -29,7 +29,7 @@ _FINE = 4  # points per bin at which the stated density is taken
 
 
 def assert_spectrum(
-    samples: ArrayLike | xr.DataArray,
+    samples: Samples,
     asd: float | Callable[[Any], Any],
     *,
     period: Seconds | None = None,

@@ -37,23 +37,30 @@ class Part:
 def part_of(term: Term, sigmas: tuple[float, float], dt: float, count: int) -> Part:
     """`term` counts time in samples, and the block in seconds."""
     of_level, of_shape = sigmas
+    of_root = _sigma_of_root(term.level, of_level)
     if term.kind == "gauss_markov":
         sigma, tau = math.sqrt(term.level), math.exp(term.shape) * dt
-        spread = {"sigma": sigma * of_level / 2, "tau": tau * of_shape}
+        spread = {"sigma": of_root, "tau": tau * of_shape}
         return Part(term.kind, term.kind, {"sigma": sigma, "tau": tau}, spread)
     if term.kind == "random_walk":
         q = term.level / (2 * dt)
-        return Part(term.kind, term.kind, {"q": q}, {"q": q * of_level})
+        return Part(term.kind, term.kind, {"q": q}, {"q": of_level / (2 * dt)})
     alpha, sums = SUMMED.get(term.kind, (term.shape, 0))
     asd = math.sqrt(term.level * dt ** (1 - alpha))
-    settings, spread = {"asd": asd}, {"asd": asd * of_level / 2}
+    settings, spread = {"asd": asd}, {"asd": of_root * dt ** ((1 - alpha) / 2)}
     if not alpha:
         return Part(term.kind, "white_noise", settings, spread, sums)
     settings |= {"at": 1, "alpha": alpha, "f_min": 1 / (count * dt)}
     if term.has_shape:  # the level is stated where it was fitted, so that its sigma holds
         settings |= {"asd": math.sqrt(term.level * dt), "at": 1 / dt}
-        spread = {"asd": settings["asd"] * of_level / 2, "alpha": of_shape}
+        spread = {"asd": of_root * math.sqrt(dt), "alpha": of_shape}
     return Part(term.kind, "power_law_noise", settings, spread, sums)
+
+
+def _sigma_of_root(level: float, sigma: float) -> float:
+    """Wide enough to hold on both sides and out to three sigma, for a level near 0 too."""
+    steps = np.array([-3, -2, -1, 1])
+    return float(np.max((np.sqrt(np.maximum(level + steps * sigma, 0)) - level**0.5) / steps))
 
 
 def quoted(text: str) -> str:

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ironbird.analysis.signals.series import Floats, chi_square_range
-from ironbird.analysis.signals.tones import bin_powers, fit_tones
+from ironbird.analysis.signals.tones import bin_powers, fit_tones, line_across_gaps
 from ironbird.analysis.signals.welch import log_bands, sine_window, welch
 from ironbird.graphs.basics.errors import ModelError
 
 FEWEST = 64  # samples
 MOST_LINES = 12
 _SHORT_GAP, _MOST_BRIDGED = 3, 0.02  # samples, and their part of the record
+_GUIDES, _EXAMPLES = 6, 20_000  # samples to each side of a gap, and places to learn from
 _LINE_REACH = 3  # bins
 _NEIGHBOURS = 24  # bins to each side, which tell the noise under a line
 _BANDS_PER_DECADE = 24
@@ -47,14 +48,36 @@ def _runs(flags: Any) -> Any:
 
 def bridged(values: Floats, remarks: list[str]) -> Floats:
     missing = np.isnan(values)
-    lengths = _runs(missing)[1]
+    starts, lengths = _runs(missing)
     short = np.flatnonzero(missing)[np.repeat(lengths <= _SHORT_GAP, lengths)]
     if not 0 < len(short) <= _MOST_BRIDGED * len(values):
         return values
     remarks.append(f"{len(short)} missing samples in short gaps were interpolated.")
     filled = values.copy()
     filled[short] = np.interp(short, np.flatnonzero(~missing), values[~missing])
+    for length in range(1, _SHORT_GAP + 1):
+        _fill_as_noise(filled, values, starts[lengths == length], length)
     return filled
+
+
+def _fill_as_noise(filled: Floats, values: Floats, starts: Any, length: int) -> None:
+    """A straight line across a gap is too smooth, and would tilt the spectrum.
+
+    So each gap gets the best guess from its neighbours, plus that guess's error at another place.
+    """
+    inner = np.arange(length)
+    outer = np.r_[-_GUIDES:0, length : length + _GUIDES]
+    starts = starts[(starts >= _GUIDES) & (starts + outer[-1] < len(values))]
+    starts = starts[~np.isnan(filled[starts[:, None] + outer]).any(axis=1)]
+    generator = np.random.default_rng(0)
+    places = np.arange(_GUIDES, len(values) - outer[-1])
+    places = generator.permutation(places)[: max(_EXAMPLES, 2 * len(starts)), None]
+    places = places[~np.isnan(values[places + np.r_[inner, outer]]).any(axis=1)]
+    if len(starts) and len(places) > 10 * len(outer):
+        weights = np.linalg.lstsq(values[places + outer], values[places + inner])[0]
+        errors = values[places + inner] - values[places + outer] @ weights
+        guesses = filled[starts[:, None] + outer] @ weights
+        filled[starts[:, None] + inner] = guesses + np.resize(errors, guesses.shape)
 
 
 def segment_length(values: Floats, remarks: list[str]) -> int:
@@ -109,8 +132,12 @@ def _subtract_line(values: Floats, near: float, reach: float) -> tuple[float, Fl
     count, present = len(values), ~np.isnan(values)
     filled, weights = np.nan_to_num(values), sine_window(count, 2) * present
     first, last = (round((near + side * reach) * count) for side in (-1, 1))
-    peak = first + int(np.argmax(bin_powers(filled, weights)[first : last + 1]))
-    cycles, _, rest = fit_tones(filled, weights, peak / count, np.ones(1))
+    if present.all():
+        near = (first + int(np.argmax(bin_powers(filled, weights)[first : last + 1]))) / count
+    else:
+        weights = present.astype(float)
+        near = line_across_gaps(filled, weights, slice(first, last + 1))
+    cycles, _, rest = fit_tones(filled, weights, near, np.ones(1))
     level = np.average(filled - rest, weights=weights)  # the fit took this out too
     return min(cycles, 0.5), np.where(present, rest + level, np.nan)
 

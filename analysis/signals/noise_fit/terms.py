@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.analysis.signals.series import Floats
+from ironbird.analysis.signals.series import Floats, chi_square_range
 
 _PRICE = 10.0  # of a parameter, in deviance: a little over three sigma
 _RARE_PRICE = 5.0  # so that a common term wins where the data cannot tell
@@ -76,6 +76,12 @@ class Selection:
         ratio = self.measured / model
         return 2 * self.weights * (ratio - 1 - np.log(ratio))
 
+    def follows(self, terms: list[Term]) -> bool:
+        """Whether their sum is within the scatter of every band, and of all together."""
+        deviances = self.deviances(self.model(terms))
+        mean = chi_square_range(len(deviances), 1e-4)[1]
+        return bool(deviances.mean() < mean and deviances.max() < 25)
+
     def fit(self, terms: list[Term]) -> tuple[float, list[Term]]:
         """The deviance with the price of the parameters, and the terms at their best levels."""
         from scipy.optimize import nnls
@@ -142,11 +148,24 @@ class Selection:
             score, terms = best
 
     def sigmas(self, terms: list[Term]) -> list[tuple[float, float]]:
-        """Of the logarithm of each level, and of each shape."""
+        """Of each level, and of each shape.
+
+        A term that few bands show scatters in proportion to its true level, which may lie well
+        above the fitted one. So the sigma of a level is taken at two sigma above the fit.
+        """
+        found = self._sigmas_at(terms)
+        for i, (term, (of_level, of_shape)) in enumerate(zip(terms, found, strict=True)):
+            raised = replace(term, level=term.level + 2 * of_level)
+            found[i] = self._sigmas_at([*terms[:i], raised, *terms[i + 1 :]])[i][0], of_shape
+        return found
+
+    def _sigmas_at(self, terms: list[Term]) -> list[tuple[float, float]]:
         columns = []
         for term in terms:
             here, moved = self.in_bands(term), self.in_bands(replace(term, shape=term.shape + 1e-5))
-            columns += [term.level * here, term.level * (moved - here) / 1e-5]
+            columns += [here, term.level * (moved - here) / 1e-5]
         slopes = np.array(columns) / self.model(terms)
-        gain = np.linalg.pinv((slopes * self.weights) @ slopes.T) @ (slopes * self.weights)
+        norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+        slopes = slopes / (norms := np.where(norms > 0, norms, 1))
+        gain = np.linalg.pinv((slopes * self.weights) @ slopes.T) @ (slopes * self.weights) / norms
         return [(level, shape) for level, shape in np.sqrt(gain**2 @ (2 / self.dof)).reshape(-1, 2)]

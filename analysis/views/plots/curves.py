@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ironbird.analysis.signals.series import read_series
+from ironbird.analysis.signals.reading import Recording
+from ironbird.analysis.signals.series import as_signal, read_series
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.contract.ports import show_shape
 from ironbird.runtime.storage.result import Result, read_track, tracks_of
@@ -104,8 +105,12 @@ def curves_of(source: Any, signals: Names) -> list[Curve]:
             hint = "Name some, with --signal (signals= in Python)."
             raise ModelError(f"{len(names)} signals are too many for one figure", hint)
         return [recorded(source, name) for name in names]
+    if isinstance(source, Recording):
+        if source.period is None:
+            raise ModelError("the recording has no period", "Give read_recording one, or a time.")
+        source = as_signal(source)
     if not hasattr(source, "dtype") or "time" not in getattr(source, "coords", ()) or signals:
-        hint = "Give a result and names in it, or one DataArray with a time axis."
+        hint = "Give a result and names in it, a Recording, or one DataArray with a time axis."
         raise ModelError(f"cannot plot this {type(source).__name__}", hint)
     shape = tuple(size for dim, size in source.sizes.items() if dim != "time")
     name, unit = str(source.name or "signal"), str(source.attrs.get("units", ""))

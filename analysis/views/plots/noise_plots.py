@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ironbird.analysis.signals.allan import allan
-from ironbird.analysis.signals.series import read_series
+from ironbird.analysis.signals.reading import Recording
+from ironbird.analysis.signals.series import as_signal, read_series
 from ironbird.analysis.signals.spectra import spectrum
 from ironbird.analysis.views.wording import with_unit
 from ironbird.graphs.basics.errors import ModelError
@@ -29,7 +30,7 @@ _BANDS_PER_DECADE = 20
 
 
 def plot_spectrum(
-    source: Result | xr.DataArray | xr.Dataset,
+    source: Result | Recording | xr.DataArray | xr.Dataset,
     path: Destination = None,
     *,
     signals: Names = None,
@@ -44,7 +45,7 @@ def plot_spectrum(
 
 
 def plot_allan(
-    source: Result | xr.DataArray | xr.Dataset,
+    source: Result | Recording | xr.DataArray | xr.Dataset,
     path: Destination = None,
     *,
     signals: Names = None,
@@ -69,6 +70,8 @@ def _figure(
         figure, panels = stacked(1, "")
         draw(panels[0], source, "", None)
         return figure
+    if options.get("period") is not None:
+        source = as_signal(source, options["period"])
     curves = curves_of(source, signals)
     figure, panels = stacked(len(curves), title_of(source), share_x=False)
     refusals = []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ironbird.analysis.signals.reading import Recording
 from ironbird.analysis.signals.series import Seconds, read_argument
 from ironbird.analysis.views.wording import time_unit, with_unit
 from ironbird.graphs.basics.errors import ModelError
@@ -26,7 +27,7 @@ _ROUNDING = 1e-12  # a signal that varies by less than this part of itself is dr
 
 
 def plot_signals(
-    source: Result | xr.DataArray,
+    source: Result | Recording | xr.DataArray,
     path: Destination = None,
     *,
     signals: Names = None,

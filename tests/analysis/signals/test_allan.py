@@ -25,12 +25,16 @@ def white(*shape):
 def test_the_counter_matches_stable32(kind, name):
     folder = shared_data("counter")
     _, tau, count, alpha, lower, deviation, upper = np.loadtxt(folder / f"tic_{name}.txt").T
-    found = allan(np.loadtxt(folder / "tic_phase.txt"), period=1, kind=kind, data="phase")
+    phase, settings = np.loadtxt(folder / "tic_phase.txt"), {"kind": kind, "data": "phase"}
+    found = allan(phase, period=1, **settings)
     assert_array_equal(found.tau, tau)
     assert_array_equal(found["count"], count)
     assert_allclose(found.deviation, deviation, rtol=1e-4)
-    white_phase = alpha == 2
-    assert_allclose((found.upper - found.lower)[white_phase], (upper - lower)[white_phase], 0.02)
+    for stated, tolerance in (2, 0.02), (1, 0.05):
+        same, rows = allan(phase, period=1, alpha=stated, **settings), alpha == stated
+        assert_allclose((same.upper - same.lower)[rows], (upper - lower)[rows], tolerance)
+    widths = ((found.upper - found.lower) / (upper - lower))[alpha == 2]
+    assert widths.min() > 0.98 and widths.max() < 1.15
 
 
 @pytest.mark.parametrize("kind", PEERS)
@@ -84,6 +88,8 @@ def test_units_and_refusals():
     assert "whole number" in fault_of(allan, angle, taus=["250 ms"])
     assert "longest is 5 s" in fault_of(allan, angle, taus=[6])
     assert "'modified'" in fault_of(allan, angle, kind="modifed")
+    assert "alpha" in fault_of(allan, angle, alpha=-3)
+    assert (allan(angle, kind="hadamard", alpha=-3).alpha == -3).all()
     angle[::10] = np.nan
     assert allan(angle).tau.values.tolist() == [0.1, 0.2, 0.4]
     assert "lacks a sample" in fault_of(allan, angle, taus=[1])

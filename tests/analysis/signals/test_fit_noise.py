@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 import yaml
@@ -139,3 +141,49 @@ def test_the_command_says_what_it_assumes_and_what_it_cannot_do(tmp_path):
     printed = cli("fit-noise", path, "--period", "1")
     assert (printed.status, printed.out) == (2, "") and "bare.txt: this needs" in printed.err
     assert cli("fit-noise", tmp_path / "absent.csv").status == 2
+
+
+def test_the_common_terms_are_read_off_under_a_table_and_both_are_held_against_the_data():
+    samples = shaped(lambda f: np.sqrt((1 + 0.5 / f + 0.01 / f**2) / (1 + (f / 10) ** 8)), 0)
+    found = fit_noise(samples, period=DT)
+    assert sources(found) == {"table"}
+    truths = {"white_asd": 1, "flicker_asd": 0.5**0.5, "random_walk_q": 0.02 * np.pi**2}
+    for name, truth in truths.items():
+        assert found[name] == approx(truth, abs=3 * float(found[f"{name}_sigma"])), name
+    assert found.white_asd_sigma < 0.1
+    assert_allclose(found.allan, allan(samples, period=DT, taus=found.tau.values).deviation)
+    assert_allclose(found.allan_fitted[:6], found.allan[:6], rtol=0.03)
+    white_q = found.white_asd**2 / 2 / found.tau + found.random_walk_q * found.tau / 3
+    assert_allclose(
+        found.allan_terms[3:] ** 2, white_q[3:] + np.log(4) * found.flicker_asd**2, 0.01
+    )
+    assert abs(found.allan_error) == abs(found.allan_fitted / found.allan - 1).max()
+    assert found.allan_terms_error == found.allan_terms[0] / found.allan[0] - 1 > 1
+
+
+def test_the_allan_deviation_of_the_model_counts_its_lines_and_its_drift():
+    samples = white() + 50 * np.sin(2 * np.pi * 7.77 * T) + 20 * (-1) ** np.arange(N) + 2 * T
+    assert abs(fit_noise(samples, period=DT).allan_error) < 0.03
+
+
+def test_interpolated_samples_do_not_tilt_the_spectrum():
+    samples = np.random.default_rng(0).normal(size=300_000)
+    whole = fit_noise(samples, period=1)
+    samples[::51] = np.nan
+    found = fit_noise(samples, period=1)
+    assert sources(found) == {"white"}
+    assert found.white_asd == approx(float(whole.white_asd), abs=float(whole.white_asd_sigma))
+
+
+def test_the_command_gives_the_common_terms_as_text_and_as_json(tmp_path):
+    np.savetxt(path := tmp_path / "x.txt", samples := white()[:2000])
+    arguments = "fit-noise", path, "--period", "10 ms", "--unit", "deg/s"
+    printed, found = cli(*arguments), fit_noise(samples, period=DT)
+    document = json.loads(cli(*arguments, "--json").out)
+    assert document["model"] == printed.out
+    for name in ("white_asd", "flicker_asd", "random_walk_q"):
+        assert document["terms"][name]["value"] == approx(float(found[name]))
+        assert f" {float(found[name]):.4g} +/- " in printed.out
+    assert document["allan"]["error"] == approx(float(found.allan_error))
+    assert document["allan"]["unit"] == "deg/s"
+    assert f"{100 * float(found.allan_error):+.1f} %" in printed.err

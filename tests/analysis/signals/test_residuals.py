@@ -109,7 +109,7 @@ STEPS = """
       counted: {type: nis, signal: squares, innovation: noise, start: 1 s}
       coloured: {type: whiteness, signal: total}
       density: {type: spectrum, signal: noise, per_decade: 1}
-      stability: {type: allan, signal: noise, taus: [0.1 s]}
+      stability: {type: allan, signal: noise, taus: [0.1 s], alpha: -1}
       model: {type: fit_noise, signal: total}
 """
 
@@ -125,6 +125,10 @@ def test_every_step_runs_in_a_model(tmp_path):
         assert found[name].value == approx(found["errors_mean"].value)
     assert any("'total' is not white" in notice for notice in result.notices)
     assert result.analysis["density"].asd[-1] == approx(2 / np.sqrt(5), rel=0.06)
+    assert result.analysis["stability"].alpha[0] == -1
+    for name in ("model_flicker_asd", "model_random_walk_q"):
+        assert 0 <= found[name].value < 3 * found[name].sigma
+    assert found["model_allan_error"].value == result.analysis["model"].allan_error
     assert result.analysis["stability"].deviation[0] == approx(2, rel=0.06)
 
 

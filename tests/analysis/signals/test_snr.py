@@ -80,3 +80,25 @@ def test_the_step_yields_estimates(tmp_path):
     assert estimates["adc_enob"].value == approx(10, abs=0.05)
     assert estimates["adc_sinad"].value == approx(6.02 * 9 + 1.76, abs=0.3)
     assert estimates["adc_snr"].unit == "dB"
+
+
+SECONDS = np.arange(10_000) / 1000
+MISSING = {
+    "the middle half": abs(SECONDS - 5) < 2.5,
+    "all but the ends": abs(SECONDS - 5) < 4.7,
+    "the start": SECONDS < 8,
+    "all but bursts": SECONDS % 1 > 0.1,
+    "most, at random": np.random.default_rng(1).random(10_000) < 0.7,
+}
+
+
+@pytest.mark.parametrize("gaps", MISSING)
+@pytest.mark.parametrize("frequency", [37.15, 211.03])
+def test_a_tone_and_a_spur_keep_their_figures_across_gaps(frequency, gaps):
+    samples = np.sin(2 * np.pi * frequency * SECONDS) + noise(1e-4)[:10_000]
+    samples[MISSING[gaps]] = np.nan
+    found = snr(samples, period="1 ms")
+    assert found.snr == approx(77, abs=3.5 * float(found.snr_sigma)) and found.snr_sigma < 0.3
+    assert found.frequency == approx(frequency, abs=1e-5)
+    spurious = samples + 0.01 * np.sin(2 * np.pi * 301.77 * SECONDS)
+    assert snr(spurious, period="1 ms").sfdr == approx(40, abs=0.3)
