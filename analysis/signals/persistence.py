@@ -9,6 +9,7 @@ from .whiteness import autocorrelation
 
 _FEWEST_STEPS = 16  # across the record, of those that tell how fast an error changes
 _CORNER_DOUBT = 6  # half cycles per record: about where a random walk seems to have its corner
+_MOST_HIDDEN = 4  # the variance that an error is credited with, over its mean square
 _STRETCH = 64  # samples over which that speed is averaged, at least
 
 
@@ -42,8 +43,10 @@ def _squared_correlations(error: Floats) -> float:
     from scipy.ndimage import uniform_filter1d
 
     count, lag = len(error), 1
-    if count < 2:
+    if count < 2 or not (power := np.mean(error**2)):
         return count
+    # Errors that are merely far smaller than claimed must not pass for lasting ones.
+    error = error / np.sqrt(min(1, _MOST_HIDDEN * power))
     # A smooth error changes by little at first and yet is soon gone, so the lag must not be short.
     while np.mean(changes := (error[lag:] - error[:-lag]) ** 2) < 0.5:
         if 2 * lag * _FEWEST_STEPS > count:

@@ -63,7 +63,6 @@ def spectrum(
         raise ModelError(f"would hold {length} samples", hint, param="segment")
     taper = _taper(window, length)
     overlap = number(overlap, "overlap", minimum=0, maximum=0.95)
-    estimates = [welch(column, dt, taper, overlap) for column in series.columns.T]
 
     last = (length - 1) // 2
     frequency = np.arange(last + 1) / (length * dt)
@@ -72,15 +71,20 @@ def spectrum(
         bands = log_bands(1, last, number(per_decade, "per_decade", above=0, maximum=1000))
     frequency = frequency[1:] if bands is None else band_means(frequency, bands)
     leakage, mirror = Leakage(taper), mirrored(taper)
-    rows = [_channel(estimate, leakage, mirror, last, bands) for estimate in estimates]
-    psd, unbiased, dof = np.stack(rows, axis=-1)
+    rows = []
+    for column in series.columns.T:
+        estimate = welch(column, dt, taper, overlap)
+        level = welch(_without_drift(column), dt, taper, overlap).psd
+        rows.append(_channel(estimate, [level, level / leakage.bias(level)], mirror, last, bands))
+    table = np.stack(rows, axis=-1)
+    dof, psd, least, most = table[0], table[1], table[1:].min(axis=0), table[1:].max(axis=0)
     distinct, where = np.unique(dof, return_inverse=True)
     low, high = (bound[where].reshape(dof.shape) for bound in chi_square_range(distinct, tail))
     unit = unit_times(series.unit, "1/sqrt(Hz)")
     variables = {
         "asd": series.along("frequency", np.sqrt(psd), unit),
-        "lower": series.along("frequency", np.sqrt(np.minimum(psd, unbiased) / high), unit),
-        "upper": series.along("frequency", np.sqrt(np.maximum(psd, unbiased) / low), unit),
+        "lower": series.along("frequency", np.sqrt(least / high), unit),
+        "upper": series.along("frequency", np.sqrt(most / low), unit),
         "psd": series.along("frequency", psd, unit_times(series.unit, "1/Hz", 2)),
         "dof": series.along("frequency", dof),
     }
@@ -88,21 +92,28 @@ def spectrum(
     return xr.Dataset(variables, coords, {"confidence": confidence})
 
 
+def _without_drift(values: Floats) -> Floats:
+    """In one segment a drift passes for a random walk. Over the whole record it does not."""
+    present = ~np.isnan(values)
+    ticks = np.arange(len(values)) - np.flatnonzero(present).mean()
+    centred, known = values - values[present].mean(), ticks[present]
+    return centred - ticks * (known @ centred[present] / (known @ known))
+
+
 def _channel(
-    estimate: Welch, leakage: Leakage, mirror: Floats, last: int, bands: list[slice] | None
+    estimate: Welch, others: list[Floats], mirror: Floats, last: int, bands: list[slice] | None
 ) -> Floats:
-    """The density, the same without leakage, and the degrees of freedom, of each bin or band."""
+    """Rows of the degrees of freedom, the density and its `others`, in each bin or band."""
     psd = estimate.psd
-    unbiased = psd / leakage.bias(psd)
     if bands is None:
-        return np.array([psd, unbiased, estimate.dof() / np.round(mirror, 6)])[:, 1 : last + 1]
+        return np.array([estimate.dof() / np.round(mirror, 6), psd, *others])[:, 1 : last + 1]
     means = band_means(psd, bands)
     # On a slope, a few strong bins carry the mean of a band.
     shares = [psd[band] / (mean or 1) for band, mean in zip(bands, means, strict=True)]
     uneven = np.array([np.mean(x**2) for x in shares]) / (1 + 2 / estimate.dof())
     dof = np.array([estimate.dof(band.stop - band.start) for band in bands])
     dof = np.maximum(dof / np.maximum(uneven, 1), estimate.dof()) / band_means(mirror, bands)
-    return np.array([means, band_means(unbiased, bands), dof])
+    return np.array([dof, means, *(band_means(other, bands) for other in others)])
 
 
 def _taper(window: str | tuple[Any, ...], length: int) -> Any:

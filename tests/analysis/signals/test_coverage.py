@@ -222,7 +222,7 @@ def test_nees_of_a_state_that_never_changes(gaps, seeds):
 
 
 @every_gap
-@pytest.mark.parametrize("scale, bias", [(0.7, 0), (1.4, 0), (1, 0.7)])
+@pytest.mark.parametrize("scale, bias", [(0.01, 0), (0.1, 0), (0.7, 0), (1.4, 0), (1, 0.7)])
 def test_nees_still_sees_a_wrong_filter(scale, bias, gaps):
     errors = with_gaps(scale * markov(0.5, 3000, 5) + bias, gaps)
     assert not any(nees(e, 1).consistent for e in errors.T)
