@@ -92,7 +92,9 @@ def snr(
         # A line of power P scatters by sqrt(beat P), as the noise at its frequency beats with it.
         beat = 2 * noise / (high - low) * (weights @ weights) / weights.sum() ** 2
         of_noise, of_tone = spread / in_band.sum(), np.sqrt(beat / tone)
-        of_unwanted = np.sqrt((noise * of_noise) ** 2 + beat * (unwanted - noise)) / unwanted
+        of_unwanted = of_noise
+        if unwanted > 1.1 * noise:  # less distortion than this may itself be noise
+            of_unwanted = np.sqrt((noise * of_noise) ** 2 + beat * (unwanted - noise)) / unwanted
         of_enob = np.hypot(of_unwanted, of_tone if full_scale is None else 0)
         figures = {
             "snr": (10 * np.log10(tone / noise), "dB"),
