@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .basics.errors import Place
+from .basics.errors import Fault, Place
 from .basics.values import Setting
 from .contract.block import Block
 from .contract.description import Description
@@ -204,6 +204,7 @@ class Plan:
     analysis: dict[str, Step | Replay]  # in the order in which they run
     studies: dict[str, Study]
     notices: list[str]
+    clashes: list[Fault] = field(default_factory=list)  # of units; each is among the notices too
 
     @property
     def periods(self) -> list[Fraction]:
@@ -215,6 +216,13 @@ class Plan:
         """How many samples of a clock fall in [0, duration)."""
         assert self.duration is not None
         return math.ceil(self.duration / period)
+
+
+def as_notice(warning: Fault) -> str:
+    """On one line, and without its place, which a stored result would outlive."""
+    subject = warning.subject.removeprefix("block '").removesuffix("'")
+    parts = (subject if warning.subject.startswith("block '") else warning.subject, warning.param)
+    return f"{': '.join(filter(None, (*parts, warning.cause)))}. {warning.hint}"
 
 
 def common_step(periods: list[Fraction]) -> Fraction:

@@ -18,6 +18,7 @@ __all__: list[str] = []
 def likely_mistakes(plan: Plan, neighbours: Iterable[Description] = ()) -> list[Fault]:
     """In the order of their lines. `neighbours` are the other models of the same file."""
     found = [*unfiltered_drops(plan), *unstable_parts(plan), *unused_blocks(plan, neighbours)]
+    found += plan.clashes
     return sorted(
         dict.fromkeys(found),
         key=lambda f: (f.place.file, f.place.line or 0) if f.place else ("", 0),

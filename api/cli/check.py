@@ -10,7 +10,7 @@ import typer
 from ironbird.graphs.basics.errors import Fault, Faults
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.checks.check import check as check_model
-from ironbird.graphs.plan import Plan
+from ironbird.graphs.plan import Plan, as_notice
 from ironbird.graphs.text.library import LOCAL_FILE, describe, locate
 
 from . import options
@@ -40,8 +40,10 @@ def check(
         with faults.at(file.place):
             plan = check_model(describe(file, name, params), to_run=False)
             say(f"{name}: ok; {_outline(plan)}")
+            clashes = set(map(as_notice, plan.clashes))
             for notice in plan.notices:
-                complain(f"note: {notice}")
+                if notice not in clashes:
+                    complain(f"note: {notice}")
             for warning in likely_mistakes(plan, neighbours):
                 # Models share lines, by `extends` and through subgraphs.
                 if (gist := (warning.place, warning.hint, _own_name(warning))) not in warned:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import sys
 import time
 from dataclasses import asdict
@@ -15,6 +14,7 @@ import typer
 
 from ironbird import running
 from ironbird.graphs.basics.errors import display_path
+from ironbird.graphs.basics.exact import digits_for
 from ironbird.graphs.contract.step import Estimate
 from ironbird.runtime.storage.result import (
     Interrupted,
@@ -146,9 +146,9 @@ def _profile_rows(profile: dict[str, float]) -> list[list[str]]:
 
 
 def _estimate_row(name: str, estimate: Estimate) -> list[str]:
-    digits = 8
-    if estimate.sigma and 0 < (ratio := abs(estimate.value / estimate.sigma)) < math.inf:
-        digits = min(17, max(3, math.floor(math.log10(ratio)) + 3))
+    digits = digits_for(
+        estimate.value, estimate.sigma, estimate.error, least=3 if estimate.sigma else 8
+    )
     value, truth = number(estimate.value, digits), number(estimate.truth, max(digits, 6))
     return [name, value, number(estimate.sigma, 3), truth, number(estimate.error, 3), estimate.unit]
 
@@ -161,5 +161,7 @@ def _signal_row(result: Result, name: str) -> list[str]:
         figures = ["-"] * 3
     else:
         with np.errstate(all="ignore"):
-            figures = [number(float(x)) for x in (present.mean(), present.std(), values[-1])]
+            mean, std, last = map(float, (present.mean(), present.std(), values[-1]))
+        digits = min(digits_for(mean, std, least=6), 15)
+        figures = [number(mean, digits), number(std), number(last, digits)]
     return [name, " x ".join(map(str, values.shape)), *figures, track.unit]

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ironbird.graphs.basics.exact import digits_for
+
 from .console import number, say, say_table
 
 _VERDICTS = {
@@ -116,9 +118,10 @@ def _columns(dataset: Any) -> list[str]:
 
 def _row(part: Any, columns: list[str]) -> list[str]:
     figures = _figures(part)
+    digits = {"mean": digits_for(figures["mean"], figures["std"], least=6), "std": 3}
     return [
         str(figures["count"]),
-        *(number(figures[name], 6 if name == "mean" else 3) for name in columns),
+        *(number(figures[name], digits[name]) for name in columns),
         *_bounded(figures, "bias"),
         *_bounded(figures, "rms"),
         number(figures["sigma"], 3),
@@ -150,7 +153,7 @@ def _show_sweep(dataset: Any) -> None:
 
 def _param_text(coordinate: Any) -> str:
     value = coordinate.item()
-    text = number(value) if isinstance(value, float) else str(value)
+    text = number(value, 12) if isinstance(value, float) else str(value)
     return f"{text} {coordinate.attrs.get('units', '')}".strip()
 
 

@@ -88,6 +88,7 @@ def input_names(
     for name in free:
         if declared is not None and name not in declared:
             hint = suggest(name, [*declared, *known], "names")
+            hint += f" A param is written ${{{name}}}."
             raise ModelError(f"unknown name '{name}'", hint, param=param)
     return dict(declared) if declared is not None else InputNames.read(free, Param())
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from ironbird.blocks.common.formula_units import formula_clashes
 from ironbird.blocks.common.formulas import InputNames
-from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.clashes import unit_clashes
+from ironbird.graphs.basics.errors import Fault, ModelError
 from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.params import Array, Formula, Names, Real, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
@@ -151,3 +153,17 @@ class WithFormulas(Declaration, abstract=True):
 
     def _read_formulas(self) -> Formulas:
         return Formulas(self.states, self.f, self.h, self.inputs)
+
+
+@unit_clashes.register
+def _clashes(block: WithFormulas) -> Iterator[Fault]:
+    formulas = block._formulas
+    sensors = map(block.signal_of, block._sensors)
+    channels = [signal.unit for signal in sensors for _ in range(signal.size)]
+    names = {name: block.signal_of(name).unit for name in formulas.inputs}
+    names |= formulas.state_units(channels)
+    if len(channels) == len(formulas.h):
+        yield from formula_clashes("h", block.h, names, channels, "its measurement is in")
+    if formulas.f:
+        states = [names[name] for name in formulas.states]
+        yield from formula_clashes("f", block.f, names, states, "its state is measured in")

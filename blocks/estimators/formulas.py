@@ -46,6 +46,14 @@ class Formulas:
         self.inputs |= input_names(self.f, inputs, "f", self.states)
         self.read_by_h = {name for tree in self.h for name in free_names(tree)}
 
+    def state_units(self, channels: Sequence[Unit | None]) -> dict[str, Unit | None]:
+        """A state that h gives as it stands is in the unit of that channel."""
+        units: dict[str, Unit | None] = dict.fromkeys(self.states)
+        for tree, unit in zip(self.h, channels, strict=False):
+            if isinstance(tree, ast.Name) and tree.id in units:
+                units[tree.id] = units[tree.id] or unit
+        return units
+
 
 def _is_name(text: str) -> bool:
     try:

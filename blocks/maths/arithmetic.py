@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from ironbird.graphs.basics.units import ONE
+from ironbird.graphs.basics.clashes import unit_clashes
+from ironbird.graphs.basics.errors import Fault
+from ironbird.graphs.basics.units import ONE, parse_unit
 from ironbird.graphs.contract.block import Block, SmallSignal
 from ironbird.graphs.contract.params import Real, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Signal
+
+from .labels import only_labelled
 
 
 class Gain(Block):
@@ -28,6 +32,9 @@ class Gain(Block):
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         source, own = given.get("in", Signal()).unit, self.unit_of("k")
+        keeps_unit = own and self.unit and own.converts_to(self.unit)
+        if not source and own and own.power_of("count") == -1 and not keeps_unit:
+            source = parse_unit("count")  # a converter's code has no unit, and k is per LSB
         if source and own:
             source = source.in_terms_of(own)
         product = source * own if source and own else source or own
@@ -45,6 +52,17 @@ class Gain(Block):
 
     def small_signal_model(self) -> SmallSignal:
         return {"gain": self.factor}
+
+
+@unit_clashes.register
+def _gain_clashes(block: Gain) -> Iterator[Fault]:
+    source, own = block.signal_of("in").unit, block.unit_of("k")
+    if own and own.powers == (("decibel", 1),) and not (block.unit and block.unit.is_logarithmic):
+        cause = f"{block.k:g} dB multiplies by {block.k:g}, not by the ratio that it stands for"
+        ratio = 10 ** min(block.k / 20, 300)
+        yield Fault(cause, f"For an amplitude, write k: {ratio:.6g}.", param="k")
+    elif block.unit and not (source and own):
+        yield from only_labelled(source, own, block.unit, is_scaled=block.k != 1)
 
 
 class Add(Block):
@@ -71,6 +89,14 @@ class Add(Block):
 
     def small_signal_model(self) -> SmallSignal:
         return {"gain": [1] * len(self.in_)}
+
+
+@unit_clashes.register
+def _sum_clashes(block: Add) -> Iterator[Fault]:
+    unit = block.signal_of("in").unit
+    if unit and unit.is_level and len(block.in_) > 1:
+        cause = f"it adds numbers in {unit}, whose sum is not the level of the summed signals"
+        yield Fault(cause, "Add the signals in a linear unit; add a gain in dB in a formula.")
 
 
 class Subtract(Block):

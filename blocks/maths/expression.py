@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ironbird.blocks.common.formula_units import formula_clashes
 from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names, parse_all
+from ironbird.graphs.basics.clashes import unit_clashes
+from ironbird.graphs.basics.errors import Fault
 from ironbird.graphs.contract.block import Block, SmallSignal
 from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Formula, UnitName, param
@@ -22,7 +25,8 @@ class Expression(Block):
     Each name in it is an input. A list of formulas gives a vector, and a list of lists a matrix.
     `r[0]` picks an element; one formula with no index acts on each element of its inputs.
     The formula works on plain numbers: `inputs` says which unit each is converted to first, and
-    `unit` labels the result. The value `nan` marks a sample as missing.
+    `unit` labels the result. Units that clash are a warning. The value `nan` marks a sample as
+    missing.
 
     Example:
         {type: expression, expr: "a * sin(psi) + 0.5", inputs: {a: V, psi: rad}, unit: V}
@@ -69,6 +73,12 @@ class Expression(Block):
         values = {name: getattr(self, f"u{number}") for number, name in enumerate(self._inputs)}
         period = float(self._context.period or np.nan)
         return {"inputs": list(values), "gain": jacobian(self._trees, values, period)}
+
+
+@unit_clashes.register
+def _clashes(block: Expression) -> Iterator[Fault]:
+    names = {name: block.signal_of(name).unit for name in block._inputs}
+    return formula_clashes("expr", block.expr, names, block.unit, "'unit' labels it")
 
 
 def formulas_of(block: Expression) -> list[ast.expr]:

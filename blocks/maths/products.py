@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.clashes import unit_clashes
+from ironbird.graphs.basics.errors import Fault, ModelError
 from ironbird.graphs.basics.units import ONE, Unit
 from ironbird.graphs.contract.block import Block, SmallSignal
 from ironbird.graphs.contract.kernel_types import Kernels, Matrix
 from ironbird.graphs.contract.params import Array, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, show_shape
+
+from .labels import only_labelled
 
 Shape = tuple[int, ...]
 
@@ -51,6 +54,14 @@ class _Product(Block):
 
     def setup(self) -> None:
         self.factor = self._factor(self.signal_of("a").unit, self.signal_of("b").unit)
+
+
+@unit_clashes.register
+def _clashes(block: _Product) -> Iterator[Fault]:
+    if block.unit and {"a", "b"} <= block.ports().keys():
+        a, b = block.signal_of("a").unit, block.signal_of("b").unit
+        if not (a and b):
+            yield from only_labelled(None, block._unit(a, b), block.unit, is_scaled=True)
 
 
 class Product(_Product):

@@ -37,6 +37,20 @@ def _simplest_between(low: Fraction, high: Fraction) -> Fraction:
     return whole - 1 + 1 / _simplest_between(1 / (high - whole + 1), 1 / (low - whole + 1))
 
 
+def digits_for(
+    value: float | None, sigma: float | None, error: float | None = None, least: int = 3
+) -> int:
+    """Enough digits of `value` to show its sigma, and its error where that is much the smaller."""
+    if not value or not math.isfinite(value):
+        return least
+    needed = [least]
+    if sigma and 0 < (ratio := abs(value / sigma)) < math.inf:
+        needed.append(math.floor(math.log10(ratio)) + 3)
+    if error and math.isfinite(error) and not (sigma and abs(error) > sigma / 10):
+        needed.append(math.floor(math.log10(abs(value))) - math.floor(math.log10(abs(error))) + 3)
+    return min(17, max(needed))
+
+
 def show_seconds(time: Fraction) -> str:
     """A time as text that reads back exactly."""
     short = f"{float(time):.12g}"

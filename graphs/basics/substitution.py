@@ -16,6 +16,7 @@ import numpy as np
 
 from . import limits
 from .errors import ModelError, brief, suggest
+from .formula_text import FormulaText, formula_text, mark
 from .syntax import CONSTANTS, parse_expression, subscript
 from .units import ONE, Quantity, Unit, common_unit, parse_unit
 from .values import SWITCH_WORDS, PlacedText, Setting, placed, to_quantity
@@ -61,6 +62,9 @@ class Params:
         self._values: dict[str, Any] = {}
         self._open: list[str] = []
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._settings
+
     def get(self, name: str) -> Any:
         if name in self._values:
             return self._values[name]
@@ -102,7 +106,8 @@ class Params:
         if not isinstance(value, str) or isinstance(value, PlacedText):
             return value
         if whole := REFERENCE.fullmatch(value.strip()):
-            return self._evaluate(whole[1])
+            found = self._evaluate(whole[1])
+            return _as_term(found) if as_formula else found
         if "${" in REFERENCE.sub("", value):
             raise ModelError(f"{brief(value)} has an unclosed '${{'", 'Write it like "${name}".')
         if first := REFERENCE.match(value):
@@ -111,7 +116,21 @@ class Params:
         text = REFERENCE.sub(lambda match: spell(self._evaluate(match[1])), value)
         if len(text) > max(len(value), limits.EXPRESSION_CHARACTERS):
             raise ModelError("the text grows too long", "Check the params that it repeats.")
+        if as_formula and "${" in value:
+            return self._with_marks(value, text)
         return placed(text, directory)
+
+    def _with_marks(self, written: str, text: str) -> FormulaText:
+        params: dict[str, tuple[str, Quantity]] = {}
+
+        def marked(match: re.Match[str]) -> str:
+            value = self._evaluate(match[1])
+            if (quantity := _as_number(value)) is None:
+                return _formula_text(value)
+            params[name := mark(len(params))] = match[0], quantity
+            return f"({name})"
+
+        return formula_text(text, REFERENCE.sub(marked, written), params)
 
     def _evaluate(self, text: str) -> Any:
         with np.errstate(divide="raise", invalid="raise", over="raise"):
@@ -255,13 +274,29 @@ def _text(value: Any) -> str:
     return str(int(value) if is_whole else value)
 
 
-def _formula_text(value: Any) -> str:
+def _as_number(value: Any) -> Quantity | None:
+    """None for a piece of formula."""
     if isinstance(value, str):
         value = SWITCH_WORDS.get(value.lower(), value)
     try:
-        number = to_quantity(value).si
+        return to_quantity(value)
     except ModelError:
-        return f"({_text(value)})"  # a piece of formula
-    if np.ndim(number):
+        return None
+
+
+def _as_term(value: Any) -> Any:
+    """A param that is a whole formula: `5 mV` is a quantity, as it cannot be arithmetic."""
+    if isinstance(value, str):
+        try:
+            parse_expression(value)
+        except ModelError:
+            return _as_number(value) or value
+    return value
+
+
+def _formula_text(value: Any) -> str:
+    if (quantity := _as_number(value)) is None:
+        return f"({_text(value)})"
+    if np.ndim(quantity.si):
         raise ModelError("a list cannot stand in a formula", 'Pick an element: "${name[0]}".')
-    return f"({float(number)!r})"
+    return f"({float(quantity.si)!r})"

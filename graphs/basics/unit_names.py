@@ -78,7 +78,6 @@ _ADDED = (
     "dps = degree / second",
     "ppb = 1e-9",
     "parts_per_trillion = 1e-12 = ppt",
-    "LSB = count = _ = lsb = ADU = DN",
     "jansky = 1e-26 * watt / meter ** 2 / hertz = Jy",
     "emu = 1e-3 * ampere * meter ** 2",
     "angular_mil = turn / 6400",

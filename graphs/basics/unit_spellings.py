@@ -67,7 +67,7 @@ _WORDS = {
     "mils?": "thou",
     "mb": "mbar",
     "mcd": "millicandela",
-    "cts?": "count",
+    "cts?|LSBs?|lsb|ADU|DN": "count",
     "px|pix": "pixel",
     "AU": "au",
     "psia": "psi",

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from ironbird.graphs.basics import limits
-from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief
+from ironbird.graphs.basics.clashes import unit_clashes
+from ironbird.graphs.basics.errors import Fault, Faults, ModelError, Place, brief
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.values import Setting, plain
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.description import Description
-from ironbird.graphs.plan import Node, Plan, common_step
+from ironbird.graphs.plan import Node, Plan, as_notice, common_step
 
 from .binding import block_code
 from .flatten import Scope, flatten
@@ -72,6 +74,8 @@ def check(
         hint = "Give it one, like 'duration: 1 h', or run it with --duration."
         faults.add(model.place, top.subject, "has no duration", hint)
     faults.raise_any()
+    plan.clashes = list(dict.fromkeys([*_clashes(nodes), *probes.clashes]))
+    plan.notices += map(as_notice, plan.clashes)
     return plan
 
 
@@ -125,6 +129,15 @@ def _check_clocks(plan: Plan, top: Scope, faults: Faults) -> None:
             f"the limit is {limits.TICKS:.0e}",
             "Check the units of the period and the duration.",
         )
+
+
+def _clashes(nodes: list[Node]) -> list[Fault]:
+    return [
+        replace(clash, place=node.places.get(clash.param, node.place), subject=node.subject)
+        for node in nodes
+        for channel in node.channels[:1]
+        for clash in unit_clashes(channel.block)
+    ]
 
 
 def _notices(nodes: list[Node]) -> list[str]:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.basics.errors import Faults, ModelError, brief
+from ironbird.graphs.basics.errors import Fault, Faults, ModelError, brief
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
 from ironbird.graphs.contract.description import Entry, check_name
 from ironbird.graphs.contract.params import Param, UnitName
 from ironbird.graphs.contract.ports import show_shape
 from ironbird.graphs.contract.study import Study, check_study
-from ironbird.graphs.plan import EstimateSpec, Probe, Tap
+from ironbird.graphs.plan import EstimateSpec, Node, Probe, Tap
 
 from .binding import bind_entry
 from .shapes_and_units import locate
@@ -26,6 +29,7 @@ class Probes:
     def __init__(self, wiring: Wiring, faults: Faults) -> None:
         self.wiring, self.faults = wiring, faults
         self.model, self.params = wiring.top.model, wiring.top.params
+        self.clashes: list[Fault] = []
         self._records: dict[str, Tap | None] = {}
         self._estimates: dict[str, dict[str, Any]] = {}
         for name, end in self.model.record.items():
@@ -74,8 +78,10 @@ class Probes:
             taps = [part for part in parts.values() if isinstance(part, Tap)]
             if None in parts.values() or any(not t.node.is_typed or t.timing is None for t in taps):
                 continue
-            with self.faults.at(self.model.estimates[name].place, f"estimate '{name}'"):
+            place, subject = self.model.estimates[name].place, f"estimate '{name}'"
+            with self.faults.at(place, subject):
                 found[name] = _estimate(parts)
+                self.clashes += [replace(c, place=place, subject=subject) for c in _labelled(parts)]
         return found
 
     def studies(self) -> dict[str, Study]:
@@ -93,6 +99,37 @@ def _check_record_name(name: str) -> None:
     check_name(name)
     if name == "time":
         raise ModelError("'time' is the name of the time axis", "Record it under another name.")
+
+
+def _labelled(parts: dict[str, Any]) -> Iterator[Fault]:
+    """A value with no unit that is shown in one unit, while its block works in another."""
+    value: Tap = parts["value"]
+    truth = parts.get("truth")
+    truths = truth.signal.unit if isinstance(truth, Tap) else truth and truth.unit
+    if value.signal.unit or not (label := parts.get("unit") or truths):
+        return
+    before = _units_before(value.node)
+    likely = [u for u in before if u.converts_to(label) and u.has_angle == label.has_angle]
+    if not likely and isinstance(truth, Tap) and truths:
+        likely = [truths]
+    if likely and not any(math.isclose(unit.factor, label.factor) for unit in likely):
+        yield Fault(
+            f"'{value}' is a bare number, so it is only labelled {label} and not converted, "
+            f"though the signals around it are in {likely[0]}",
+            f"Say which unit it is in, by a gain with k: 1 {likely[0]} or k: 1 {label}.",
+        )
+
+
+def _units_before(node: Node) -> list[Unit]:
+    """Those of its inputs, or else of the nearest blocks before it that have any."""
+    seen, nodes = {node}, [node]
+    while nodes:
+        if units := [u for n in nodes for port in n.inputs if (u := n.signals[port].unit)]:
+            return units
+        before = (tap.node for n in nodes for tap in n.data_taps() if tap.node.signals)
+        nodes = [n for n in dict.fromkeys(before) if n not in seen]
+        seen.update(nodes)
+    return []
 
 
 def _estimate(parts: dict[str, Any]) -> EstimateSpec:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief, nearest, suggest
+from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import NAME, Wire
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import Index, Node, Tap
@@ -163,7 +164,20 @@ class Wiring:
             if isinstance(member, Scope):
                 self._connect_all(member, [member, *outer])
             else:
+                self._name_bare_params(member, scope)
                 self._connect(member, outer)
+
+    def _name_bare_params(self, node: Node, scope: Scope) -> None:
+        """A formula takes any name for an input, also a param's that lacks its ${}."""
+        if not node.drafts or not any(p.kind.is_formula for p in params_of(node.cls).values()):
+            return
+        for name in node.inputs:
+            is_own = hasattr(node.cls, name) or hasattr(node.cls, f"{name}_")
+            if name in scope.params and not is_own and Pin(node, name) not in self.feeds:
+                cause = f"'{name}' is a param, but its formula takes it for an input with no wire"
+                hint = f'Write ${{{name}}} in the formula, and the formula in quotes: "...".'
+                self.faults.add(node.place, node.subject, cause, hint)
+                self.feeds[Pin(node, name)] = [Feed(None, node.place)]
 
     def _connect(self, node: Node, outer: list[Scope]) -> None:
         node.lost_wires = node in self._excused or not node.knows_ports

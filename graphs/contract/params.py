@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.exact import exact
+from ironbird.graphs.basics.formula_text import FormulaText, formula_text, mark
 from ironbird.graphs.basics.units import ONE, Quantity, Unit, parse_unit
 from ironbird.graphs.basics.values import SWITCH_WORDS, plain, to_quantity
 
@@ -309,12 +310,16 @@ class Formula(Kind[Sequence[Any] | float, Any]):
         if isinstance(value, list):
             return [cls.read(item, declared) for item in value]
         if isinstance(value, str):
-            return str(value)
-        return cls.read(_as_text(np.asarray(to_quantity(value).si).tolist()), declared)
+            return value if isinstance(value, FormulaText) else str(value)
+        quantity = to_quantity(value)
+        return _as_text(np.asarray(quantity.magnitude).tolist(), quantity.unit)
 
 
-def _as_text(numbers: Any) -> Any:
-    return [_as_text(item) for item in numbers] if isinstance(numbers, list) else repr(numbers)
+def _as_text(numbers: Any, unit: Unit | None) -> Any:
+    if isinstance(numbers, list):
+        return [_as_text(item, unit) for item in numbers]
+    quantity = Quantity(numbers, unit)
+    return formula_text(repr(quantity.si), mark(0), {mark(0): (str(quantity), quantity)})
 
 
 KINDS.update({"float": Real, "int": Integer, "bool": Flag, "str": Text, "Path": File})
