@@ -165,7 +165,9 @@ class _Follower:
             case ast.Name(id=name):
                 return self.name(name)
             case ast.Subscript():
-                return self.name(subscript(node)[0])
+                # A port has one unit, so a vector whose elements differ in theirs is declared as 1.
+                term = self.name(subscript(node)[0])
+                return term if term and term.unit.powers else None
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=operand):
                 term = self.term(operand)
                 sign = -1 if isinstance(op, ast.USub) else 1
