@@ -162,7 +162,7 @@ class Stepper:
             origin = checkpoint_file.origin_of(plan)
             plan.notices += checkpoint_file.check_origin(file, plan, saved["origin"], origin)
             run = self._start(plan)
-            state.restore(run.simulation, saved["state"])
+            plan.notices += state.restore(run.simulation, saved["state"])
             run.take_up(saved["progress"])
         self._adopt(run, saved["params"])
 

@@ -75,7 +75,8 @@ class Checkpoint:
         if saved is None:
             return
         with restoring(self.path):
-            restore(simulation, saved["state"])
+            lost = restore(simulation, saved["state"])
+            self._notices += [notice for notice in lost if notice not in self._notices]
             for name, tracker in recording.trackers.items():
                 tracker.restore(saved["estimates"][name])
         for chunk in self._spool.chunks():

@@ -72,6 +72,9 @@ def carry_over(old: Simulation, new: Simulation) -> None:
         for part in parts_of(new.memory, node):
             if not is_changed or (part.is_state and part.attr not in preset):
                 part_view(new.memory, node, part)[...] = part_view(old.memory, before, part)
+        for number in range(len(node.channels)):
+            if objects := new.objects.get((node, number)):
+                objects.take_over(old.objects[before, number], is_changed)
         for number, channel in enumerate(node.channels if is_changed else ()):
             frames = new.memory.block(node, number), old.memory.block(before, number)
             with block_code(node, faults):

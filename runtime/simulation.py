@@ -12,16 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import Faults
-from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.block import Block, is_compiled
 from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
-from .compiler.codegen import BETWEEN_CHUNKS
+from .compiler.codegen import BETWEEN_CHUNKS, generate
 from .compiler.layout import Memory, view_of
 from .compiler.loop import Loop, loop_for
 from .compiler.memory import RunMemory, sample_times
 from .compiler.missing import Tolerance, tolerances
+from .compiler.python_blocks import PythonBlocks
 from .compiler.sites import failing_line
 from .compiler.structure import Structure
+from .python_objects import PythonObjects
 from .storage.result import Arrays
 
 # Small buffers stay in the processor's cache, and give a long run the memory of a short one.
@@ -63,6 +65,11 @@ class Simulation:
         rows = [math.ceil(self.chunk * _share(structure, r.timing)) for r in structure.recorders]
         self.memory = memory = RunMemory(structure, rows)
         self._loop = loop_for(structure, memory.frame, compiled)
+        self.objects: dict[tuple[Node, int], PythonObjects] = {}  # by block and channel
+        if not all(is_compiled(node.cls) for node in structure.blocks):
+            blocks = PythonBlocks(memory, generate(structure))
+            self._loop = _answered(self._loop, blocks)
+            self.objects = {key: PythonObjects(live) for key, live in blocks.selves.items()}
         self.loop_seconds = 0.0
         if profile:
             self._loop = self._timed(self._loop)
@@ -184,6 +191,14 @@ class Simulation:
             else "Look for an unstable loop or filter, a division by zero or a negative root."
         )
         return f"output '{name}' is not finite ({value})\n    {advice}"
+
+
+def _answered(loop: Loop, blocks: PythonBlocks) -> Loop:
+    def answered(memory: Memory, ticks: int) -> int:
+        with blocks.answering():
+            return loop(memory, ticks)
+
+    return answered
 
 
 class _Buffers:

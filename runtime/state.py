@@ -22,6 +22,8 @@ from .compiler.memory import RunMemory
 from .simulation import Simulation
 from .storage.checkpoint_file import Misfit
 
+_OBJECTS = "Python objects"
+
 
 class Part(NamedTuple):
     """One array in which a block, or the loop on its behalf, may remember something."""
@@ -80,11 +82,13 @@ def capture(simulation: Simulation) -> dict[str, Any]:
             elif not same_bits(view, node.channels[part.channel].fields[part.attr].value):
                 saved["data"][part.key] = view
         blocks[node.path] = saved
+    for (node, channel), objects in simulation.objects.items():
+        blocks[node.path]["data"][f"{channel} {_OBJECTS}"] = objects.changes()
     return {"time": str(simulation.time), "blocks": blocks}
 
 
-def restore(simulation: Simulation, state: Mapping[str, Any]) -> None:
-    """Into a simulation that has not run.
+def restore(simulation: Simulation, state: Mapping[str, Any]) -> list[str]:
+    """Into a simulation that has not run. Gives a notice for what could not be restored.
 
     A later release may add state, which keeps its first value, or change its work space.
     """
@@ -99,3 +103,12 @@ def restore(simulation: Simulation, state: Mapping[str, Any]) -> None:
                 elif kind == "state":
                     raise Misfit(f"{node.subject} no longer has the state '{key}' in that form")
     simulation.move_to(Fraction(state["time"]))
+    notices = []
+    for (node, channel), objects in simulation.objects.items():
+        changes = state["blocks"].get(node.path, {}).get("data", {}).get(f"{channel} {_OBJECTS}")
+        notices += [
+            f"{node.subject}: self.{name} had changed, but a checkpoint cannot hold it, so it is "
+            "as setup made it; the result may differ from that of an unbroken run"
+            for name in (objects.restore(changes) if changes is not None else ())
+        ]
+    return list(dict.fromkeys(notices))

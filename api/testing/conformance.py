@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.basics.errors import ModelError
-from ironbird.graphs.contract.block import Block, members_of
+from ironbird.graphs.contract.block import Block, is_compiled, members_of
 from ironbird.graphs.contract.ports import Random, Signal
 from ironbird.graphs.graph import Graph
 from ironbird.graphs.plan import Node, Plan
@@ -64,14 +64,21 @@ def assert_conforms(
         base = plan(arrays, count)
     except ModelError as error:
         raise _Refused(error.faults) from None
+
+    def simulation(compiled: bool = True) -> Simulation:
+        # A block in plain Python may change the objects that its set-up made.
+        is_reusable = all(is_compiled(node.cls) for node in base.nodes)
+        return Simulation(base if is_reusable else plan(arrays, count), compiled=compiled)
+
+    # Compiled first, since only then are the indices of a `numba.njit` helper checked.
+    whole = _trace(simulation(), count)
     with _strict_types():
-        uncompiled = _trace(Simulation(base, compiled=False), count)
-    whole = _trace(Simulation(base), count)
+        uncompiled = _trace(simulation(compiled=False), count)
     _compare(uncompiled, whole, "differs between compiled and uncompiled", rtol)
     _compare(_trace(Simulation(plan(arrays, count)), count), whole, "differs between two runs")
     for chunk in (1, 7):
-        _compare(_trace(Simulation(base), chunk), whole, f"differs with chunks of {chunk}")
-    spoiled = _trace(Simulation(base), 1, _spoil_inputs)
+        _compare(_trace(simulation(), chunk), whole, f"differs with chunks of {chunk}")
+    spoiled = _trace(simulation(), 1, _spoil_inputs)
     _compare(spoiled, whole, "reads an input that it declares no feedthrough from")
 
     if any({"t", "tick"} & node.channels[0].fields.keys() for node in _tested(base)):

@@ -8,7 +8,6 @@ from __future__ import annotations
 import inspect
 import itertools
 import random
-import sysconfig
 from collections.abc import Iterable, Iterator
 from types import FunctionType
 from typing import Any
@@ -22,6 +21,7 @@ from ironbird.graphs.contract.kernel_code import (
     helper_of,
     instructions,
     is_built_in,
+    is_installed,
     is_library,
     names_in,
     nested_code,
@@ -43,11 +43,10 @@ def _functions(node: Node, roots: Iterable[str]) -> list[FunctionType]:
     """Some methods of a block with all that they may call, but for other people's packages."""
     methods = _all_methods(node)
     packages = {base.__module__.partition(".")[0] for base in node.cls.__mro__}
-    installed = sysconfig.get_path("purelib")
 
     def is_own(function: FunctionType) -> bool:
-        is_installed = function.__code__.co_filename.startswith(installed)
-        return not is_installed or (function.__module__ or "").partition(".")[0] in packages
+        package = (function.__module__ or "").partition(".")[0]
+        return package in packages or not is_installed(function.__code__)
 
     return reachable_functions([methods[r] for r in roots if r in methods], methods, is_own)
 
@@ -97,7 +96,7 @@ def _slip(kernel: FunctionType, attr: str) -> str:
 
 def check_outputs_are_written(node: Node, kernel: str, outputs: Iterable[str]) -> None:
     """One that nothing reads does no harm."""
-    chooses = not is_built_in(node.cls.kernels)  # other settings may then write other outputs
+    chooses = node.cls.kernels is not Block.kernels  # other settings may then write other outputs
     runs = _all_methods(node).keys() - {"setup"} if chooses else [*node.methods, "refill"]
     running = _functions(node, runs) + reachable_functions([*node.methods.values()], node.methods)
     method = helper_of(node.methods.get(kernel))

@@ -8,7 +8,12 @@ from typing import Any
 from ironbird.graphs.basics.errors import ModelError, nearest, suggest
 from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block, is_compiled
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.kernel_code import attributes_of_self, helper_of, is_built_in
+from ironbird.graphs.contract.kernel_code import (
+    attributes_of_self,
+    helper_of,
+    is_built_in,
+    names_in,
+)
 from ironbird.graphs.plan import Node, Task
 
 from .kernel_shapes import check_shapes_fit
@@ -47,6 +52,11 @@ def check_kernels(node: Node, fields: set[str]) -> None:
     if is_built_in(node.cls):
         return
     check_randomness_is_seeded(node)
+    if not is_compiled(node.cls) and any(
+        "generator" in names_in(method) for method in node.methods.values()
+    ):
+        for channel in node.channels:  # made now, so that a budget knows the block for a noise
+            _ = channel.block.generator
     for task in phases(node):
         check_outputs_are_written(node, task.name, task.writes)
         if kernel := helper_of(node.methods.get(task.name)):

@@ -37,6 +37,10 @@ def is_built_in(value: type | FunctionType) -> bool:
     return (value.__module__ or "").partition(".")[0] == "ironbird"
 
 
+def is_installed(code: CodeType) -> bool:
+    return "site-packages" in code.co_filename or "dist-packages" in code.co_filename
+
+
 def helper_of(value: Any) -> FunctionType | None:
     """The plain function behind a value that a kernel calls, if it is ours to compile."""
     is_jitted = type(value).__name__ == "CPUDispatcher"

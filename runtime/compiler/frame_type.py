@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import from_dtype
 from numba.core import cgutils, errors, types
 from numba.core.typing import signature
@@ -29,6 +29,7 @@ from numba.extending import (
 
 from .fingerprint import Key
 from .layout import WORD, Layout, Slot
+from .python_blocks import call_kernel
 
 _DATA_MEMBER = 4  # of the arguments into which numba spreads an array
 _TYPES: weakref.WeakValueDictionary[str, FrameType] = weakref.WeakValueDictionary()
@@ -203,6 +204,29 @@ def announce(typing_context: Any, outermost: FrameType, number: Any) -> Any:
         builder.fence("acq_rel")
 
     return signature(types.void, outermost, types.intp), generate
+
+
+def python_kernel(number: int) -> Any:
+    """Stands for a kernel that is not compiled: takes the GIL and calls it."""
+    # By name, since code that holds an address cannot be cached.
+    binding.add_symbol("ironbird_call_kernel", id(call_kernel))
+
+    def generate(context: Any, builder: Any, sig: Any, args: Any) -> None:
+        api = context.get_python_api(builder)
+        held = api.gil_ensure()
+        values = context.get_constant(types.intp, number), builder.ptrtoint(args[0], api.py_ssize_t)
+        objects = [api.long_from_ssize_t(value) for value in values]
+        result = api.call_function_objargs(api.get_c_object("ironbird_call_kernel"), objects)
+        for reference in (*objects, result):
+            api.decref(reference)
+        api.gil_release(held)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
+            context.call_conv.return_exc(builder)
+
+    def typer(typing_context: Any, frame: FrameType) -> Any:
+        return signature(types.void, frame), generate
+
+    return intrinsic(typer)
 
 
 def _magnitude_test(comparison: str) -> Any:

@@ -16,6 +16,8 @@ from numba.core import callconv, cgutils, cpu, ir, lowering, types
 from .frame_type import FrameType
 from .sites import note_site, sites_in
 
+ELEMENTWISE = "elementwise__"  # in the name of a `numba.vectorize` helper's twin
+
 
 class GuardedLower(lowering.Lower):
     def pre_lower(self) -> None:
@@ -115,6 +117,21 @@ class GuardedLower(lowering.Lower):
             self.context, self.builder, self.loadvar(variable.name)
         )
         return list(cgutils.unpack_tuple(self.builder, array.shape, kind.ndim))
+
+
+class _Propagating(callconv.CPUCallConv):
+    """numba drops the exception of a vectorised function, and goes on with no value."""
+
+    def call_function(self, builder: Any, callee: Any, *arguments: Any, **keywords: Any) -> Any:
+        status, result = super().call_function(builder, callee, *arguments, **keywords)
+        if ELEMENTWISE in callee.name:
+            with cgutils.if_unlikely(builder, status.is_error):
+                self.return_status_propagate(builder, status)
+        return status, result
+
+
+class GuardedContext(cpu.CPUContext):
+    call_conv = property(_Propagating)
 
 
 class _SiteReporting(callconv.CPUCallConv):

@@ -9,15 +9,19 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import overload
+from numba.np.ufunc.dufunc import DUFunc
 
 from ironbird.graphs.contract.kernel_code import (
     SELDOM,
     helper_of,
+    instructions,
     is_built_in,
     is_library,
     member_names,
     module_members,
+    nested_code,
     outside_values,
+    reachable_functions,
 )
 
 from .cache import DiskCache
@@ -30,6 +34,7 @@ from .fingerprint import (
     joined,
     overloads_of,
 )
+from .guards import ELEMENTWISE
 from .pipelines import KernelCompiler, UsersCompiler
 
 _INLINE_BELOW_BYTES = 700  # of bytecode: about twenty lines
@@ -40,7 +45,8 @@ def dispatcher(function: Any, key: Key, **options: Any) -> Any:
     """A numba function that is cached on disk under `key`, if the key allows it."""
     # Cached code from different processes is linked together, so each symbol must be unique.
     function.__qualname__ = f"{function.__name__}_{key.text}"
-    function.__module__ = __name__
+    # `numba.objmode` finds its globals in the function only if that has no module.
+    function.__module__ = None if key.keep is Keep.NEVER else __name__
     function.__globals__["__name__"] = __name__
     # What is not stated, numba takes from whichever caller comes first.
     stated = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
@@ -128,6 +134,8 @@ class Jit:
             return tuple.__new__(type(value), items) if hasattr(value, "_fields") else tuple(items)
         if helper_of(value):
             return self._overloaded(value) if overloads_of(value) else self(value)
+        if isinstance(value, DUFunc) and self._checks_indices:
+            return self._vectorized(value)
         if not isinstance(value, ModuleType) or value in within or is_library(value.__name__):
             return value
         module = ModuleType(value.__name__)
@@ -135,6 +143,26 @@ class Jit:
         for name, member in module_members(value, names).items():
             setattr(module, name, self._twin(member, names, (*within, value)))
         return module
+
+    def _vectorized(self, original: Any) -> Any:
+        """numba's own function serves, unless it has an index to check."""
+        function, loops = original._dispatcher.py_func, original._dispatcher.overloads
+        codes = (c for f in reachable_functions([function], {}) for c in nested_code(f.__code__))
+        if not any(
+            i.opname.endswith("_SUBSCR") or i.argrepr == "[]"
+            for c in codes
+            for i in instructions(c)
+        ):
+            return original
+        twin = self._blank(function)
+        twin.__qualname__ = f"{ELEMENTWISE}{self.key(function).text}"
+        depth, self._depth = self._depth, 0  # its helpers are compiled at once
+        waiting, self._typed = self._typed, []
+        self._fill(twin, function)
+        self._depth, self._typed = depth, waiting
+        options = dict(original._dispatcher.targetoptions)
+        options["boundscheck"] = options.get("boundscheck") is not False
+        return numba.vectorize(list(loops) if original._frozen else [], **options)(twin)
 
     def _overloaded(self, function: FunctionType) -> Any:
         """A stand-in with the same `@overload`s, whose implementations are twins."""

@@ -145,3 +145,8 @@ class Frame:
 def view_of(frame: Frame, name: str) -> NDArray[Any]:
     """The array over a slot's data; it has no dimensions for a scalar."""
     return frame._view(name)
+
+
+def address_of(frame: Frame) -> int:
+    """What compiled code holds for the same frame."""
+    return int(frame._memory.ctypes.data) + frame._start

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
 import linecache
 import math
@@ -15,13 +16,15 @@ from typing import Any
 import numpy as np
 
 from ironbird.graphs.basics.errors import Fault, ModelError
-from ironbird.graphs.contract.block import checks_indices
+from ironbird.graphs.contract.block import checks_indices, is_compiled
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.plan import Node
 
 from . import primitives
 from .codegen import Source, generate
 from .fingerprint import Keep, Key, digest, joined
-from .layout import Frame, Memory
+from .layout import Frame, Memory, address_of
+from .python_blocks import call_kernel
 from .structure import Structure
 
 Loop = Callable[[Memory, int], int]
@@ -46,9 +49,16 @@ def _announce(outermost: Frame, number: int) -> None:
     outermost.running = number
 
 
+def _call_back(number: int, frame: Frame) -> None:
+    call_kernel(number, address_of(frame))
+
+
 def plain_loop(structure: Structure, outermost: Frame) -> Loop:
     source = generate(structure)
-    scope = {name: kernel for name, (_, kernel) in source.kernels.items()} | _PRIMITIVES
+    scope = _PRIMITIVES | {
+        name: kernel if is_compiled(node.cls) else functools.partial(_call_back, number)
+        for number, (name, (node, kernel)) in enumerate(source.kernels.items())
+    }
     scope |= {"root": lambda memory: outermost, "next_frame": Frame._next}
     scope |= {"is_finite": math.isfinite, "is_infinite": math.isinf, "announce": _announce}
     advance = _define(source, scope)["advance"]
@@ -84,9 +94,14 @@ def compiled_loop(structure: Structure) -> Loop | None:
     return loop
 
 
+def _compiled_methods(node: Node) -> Kernels:
+    return dict(sorted(node.methods.items())) if is_compiled(node.cls) else {}
+
+
 def _block_key(structure: Structure, node: Node) -> Key:
-    keys = [structure.fingerprints.key(method) for _, method in sorted(node.methods.items())]
-    return joined(keys, structure.layout_of(node).digest, checks_indices(node.cls))
+    keys = map(structure.fingerprints.key, _compiled_methods(node).values())
+    keywords = checks_indices(node.cls), is_compiled(node.cls)
+    return joined(keys, structure.layout_of(node).digest, keywords)
 
 
 @contextlib.contextmanager
@@ -103,7 +118,7 @@ def _seldom_collecting() -> Iterator[None]:
 def _compile(structure: Structure, source: Source, key: Key) -> Loop:
     from numba import types
 
-    from .frame_type import INTRINSICS, FrameType, root_of
+    from .frame_type import INTRINSICS, FrameType, python_kernel, root_of
     from .jit import Jit, dispatcher
     from .pipelines import LoopCompiler, SectionCompiler
 
@@ -113,12 +128,15 @@ def _compile(structure: Structure, source: Source, key: Key) -> Loop:
         for name, (_, layout) in structure.layout.frames.items()
     }
     for node, number in structure.blocks.items():
-        methods = {name: jits[checks_indices(node.cls)](m) for name, m in node.methods.items()}
+        jit = jits[checks_indices(node.cls)]
+        methods = {name: jit(method) for name, method in _compiled_methods(node).items()}
         layout = structure.layout_of(node)
         frames[f"b{number}"] = FrameType(layout, _block_key(structure, node), methods, {})
     scope = {
         name: jits[checks_indices(node.cls)](kernel, inline=True)
-        for name, (node, kernel) in source.kernels.items()
+        if is_compiled(node.cls)
+        else python_kernel(number)
+        for number, (name, (node, kernel)) in enumerate(source.kernels.items())
     }
     scope |= {name: jits[False](helper, inline=True) for name, helper in _PRIMITIVES.items()}
     scope |= {"root": root_of(FrameType(structure.layout, key, {}, frames))} | INTRINSICS
@@ -138,7 +156,8 @@ def _compile(structure: Structure, source: Source, key: Key) -> Loop:
         faults = []
         for name, (node, kernel) in source.kernels.items():
             try:
-                scope[name].compile((frames[f"b{structure.blocks[node]}"],))
+                if is_compiled(node.cls):
+                    scope[name].compile((frames[f"b{structure.blocks[node]}"],))
             except Exception as error:
                 faults.append(_compile_fault(node, kernel.__name__, error))
         if not faults:

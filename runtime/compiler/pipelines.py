@@ -19,7 +19,7 @@ from numba.core.compiler_machinery import PassManager, register_pass
 
 from ironbird.graphs.contract.kernel_code import SELDOM
 
-from .guards import GuardedLower, ReportingContext
+from .guards import GuardedContext, GuardedLower, ReportingContext
 
 _UNRESOLVED = re.compile(r'^@"?\.numba\.unresolved\$([^" ]+)"? = external .*$', re.MULTILINE)
 _LLVM_OPTIONS = {  # ours, and the usual value
@@ -140,6 +140,7 @@ class UsersCompiler(KernelCompiler):
     """For those that are not built in."""
 
     def define_pipelines(self) -> list[Any]:
+        self.state.targetctx.__class__ = GuardedContext  # it is a copy, for this function alone
         (manager,) = super().define_pipelines()
         manager.passes = [
             (_GuardedLowering if step is typed_passes.NativeLowering else step, description)
@@ -179,5 +180,5 @@ class LoopCompiler(SectionCompiler):
     library = _Whole
 
     def _compile_core(self) -> Any:
-        self.state.targetctx.__class__ = ReportingContext  # it is a copy, for this function alone
+        self.state.targetctx.__class__ = ReportingContext
         return super()._compile_core()

@@ -9,6 +9,7 @@ from types import CodeType
 
 from ironbird.graphs.contract.kernel_code import (
     is_built_in,
+    is_installed,
     nested_code,
     place_in,
     reachable_functions,
@@ -39,7 +40,8 @@ def failing_line(node: Node, error: BaseException) -> str:
     )
     codes = [code for f in functions if not is_built_in(f) for code in nested_code(f.__code__)]
     if site is None:
-        files = {code.co_filename for code in codes}
+        own = {method.__code__.co_filename for method in node.methods.values()}
+        files = {c.co_filename for c in codes if c.co_filename in own or not is_installed(c)}
         frames = traceback.walk_tb(error.__traceback__)
         spots = [
             (f.f_code.co_filename, line) for f, line in frames if f.f_code.co_filename in files

@@ -110,6 +110,18 @@ def test_an_overload_is_checked_too():
     assert place_of("overload") in stop_of(_Overloaded())
 
 
+def test_a_vectorized_helper_is_checked_too():
+    table = np.array([40000, 2, 3])
+    look_up = numba.vectorize(["int16(int64)"])(lambda at: table[at])
+
+    class _Vectorized(ib.Source):
+        def step(self):
+            self.out = look_up(self.tick)  # vectorized
+
+    assert drive(_Vectorized(), samples=3).out.tolist() == [-25536, 2, 3]
+    assert place_of("vectorized") in stop_of(_Vectorized())
+
+
 MOVED = """
 class _Moved(ib.Source):
     table = ib.Data([1, 2])
