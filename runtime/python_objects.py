@@ -55,12 +55,13 @@ class PythonObjects:
                     vars(self._live)[name] = value
         return [name for name, text in saved.items() if text is None]
 
-    def take_over(self, old: PythonObjects, is_changed: bool) -> None:
-        """From the same block, before a stepper changed a parameter of it or of another."""
-        if is_changed:  # as with Data, what `setup` derives is new
-            return
+    def take_over(self, old: PythonObjects, is_changed: bool) -> list[str]:
+        """From before a stepper changed a parameter. Gives the names of what is lost."""
+        if is_changed:  # what `setup` derives is new, and what the kernels have changed goes on
+            return self.restore(old.changes())
         vars(self._live).update(objects_of(old._live))
         self._at_start = old._at_start
+        return []
 
 
 def _encode(value: Any, seen: set[int], depth: int) -> Any:

@@ -74,7 +74,10 @@ def carry_over(old: Simulation, new: Simulation) -> None:
                 part_view(new.memory, node, part)[...] = part_view(old.memory, before, part)
         for number in range(len(node.channels)):
             if objects := new.objects.get((node, number)):
-                objects.take_over(old.objects[before, number], is_changed)
+                new.plan.notices += [
+                    f"{node.subject}: self.{name} had changed, and is now as setup made it"
+                    for name in objects.take_over(old.objects[before, number], is_changed)
+                ]
         for number, channel in enumerate(node.channels if is_changed else ()):
             frames = new.memory.block(node, number), old.memory.block(before, number)
             with block_code(node, faults):

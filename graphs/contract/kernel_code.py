@@ -137,7 +137,10 @@ def outside_uses(function: Any) -> list[Use]:
 
 
 def member_names(function: Any) -> frozenset[str]:
-    """The names that a function may look up in a module."""
+    """The names that a function may look up in one of the user's modules."""
+    modules = (v for v in outside_values(function).values() if isinstance(v, ModuleType))
+    if all(is_library(module.__name__) for module in modules):
+        return frozenset()
     uses = outside_uses(function)
     if any(isinstance(use.value, ModuleType) for use in uses):  # it goes by another name
         return names_in(function)

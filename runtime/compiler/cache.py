@@ -25,6 +25,7 @@ import platformdirs
 from numba.core import config, serialize, sigutils, types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.types import containers, misc
 
 from ironbird.graphs.basics.safe_write import write_bytes
 
@@ -36,7 +37,7 @@ _PRUNE_EVERY = 64  # saves, and at a process's first
 _DRAFT_SECONDS = 3600  # after which a draft's writer is taken for dead
 _OWN_FILE = re.compile(r"[0-9a-f]{24}\.bin(\.[0-9a-f]{8}\.partial)?")
 _SETTINGS = "BOUNDSCHECK DEBUGINFO_DEFAULT ENABLE_AVX LOOP_VECTORIZE OPT SLP_VECTORIZE USING_SVML"
-_SELF_EVIDENT = (types.Number, types.Boolean, types.Array, types.NoneType, types.UnicodeType)
+_SELF_EVIDENT = (types.Number, types.Boolean, types.Array, misc.NoneType, misc.UnicodeType)
 _saves = itertools.count()
 
 
@@ -59,10 +60,10 @@ def numba_settings() -> str:
 
 def _described(kind: Any) -> Any:
     """A type in full, or None. numba's own name for a named tuple leaves out its fields."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, containers.BaseTuple):
         items = [_described(item) for item in kind]
         return None if None in items else (str(kind), getattr(kind, "fields", ()), items)
-    if isinstance(kind, types.Omitted | types.StringLiteral):
+    if isinstance(kind, misc.Omitted | misc.StringLiteral):
         return str(kind)
     is_plain = isinstance(kind, _SELF_EVIDENT) or getattr(kind, "keep", None) is Keep.ON_DISK
     return str(kind) if is_plain else None

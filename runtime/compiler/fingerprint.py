@@ -6,7 +6,6 @@ cache needs one that misses nothing, and keeps code only as long as that is cert
 
 from __future__ import annotations
 
-import ctypes
 import enum
 import functools
 import hashlib
@@ -197,6 +196,8 @@ class Fingerprints:
                 return f"np.{value.dtype.name}({value.item()!r})"
             return value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
         if isinstance(value, tuple):
+            if any(isinstance(item, ModuleType) for item in value):  # as a default, say
+                self._doubt()
             return getattr(value, "_fields", ()), [self._value(v, names, within) for v in value]
         if isinstance(value, enum.Enum):
             return self._value(type(value), names, within), value.name
@@ -206,7 +207,7 @@ class Fingerprints:
             return value.__name__, issubclass(value, int), values
         for plain in (bool, int, float, complex, str, bytes, type(None), slice):
             if isinstance(value, plain):
-                return plain.__repr__(value)  # type: ignore[arg-type]
+                return plain.__repr__(value)  # type: ignore[call-arg]
         if isinstance(value, type) and issubclass(value, BaseException | tuple):
             defaults = self._value(getattr(value.__new__, "__defaults__", None), names, within)
             self._add(Key(digest(defaults, value.__module__)))
@@ -217,7 +218,7 @@ class Fingerprints:
         kind = type(value)
         if isinstance(value, np.dtype) or kind.__module__.startswith("numba.core.types"):
             return str(value)
-        if kind.__name__ in ("DUFunc", "CFunc") or isinstance(value, ctypes._CFuncPtr):
+        if kind.__name__ in ("DUFunc", "CFunc") or type(kind).__name__ == "PyCFuncPtrType":
             # Machine code made earlier, from globals that may have changed since.
             token = _FROZEN.setdefault(id(value), (value, secrets.token_hex()))[1]
             self._add(Key(token, Keep.IN_MEMORY))

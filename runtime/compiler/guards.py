@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir as llvm_ir
 from numba.core import callconv, cgutils, cpu, ir, lowering, types
+from numba.core.types.containers import UniTuple
 
 from .frame_type import FrameType
 from .sites import note_site, sites_in
@@ -46,7 +47,7 @@ class GuardedLower(lowering.Lower):
         """numba would first cast an array: to its first element, or by relabelling its bytes."""
         is_value = isinstance(
             self.typeof(store.value.name),
-            types.Array | types.Number | types.Boolean | types.UniTuple,
+            types.Array | types.Number | types.Boolean | UniTuple,
         )
         return is_value and isinstance(self.typeof(store.target.name), FrameType)
 

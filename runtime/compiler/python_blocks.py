@@ -71,7 +71,8 @@ def objects_of(live: Block) -> dict[str, Any]:
 
 def _live(node: Node, channel: int, frame: Frame) -> Block:
     block, fields = node.channels[channel].block, node.channels[channel].fields
-    members = {name: _member(frame, name) for name in fields} | {**block.kernels()}
+    fed = {port.attr for name, port in node.inputs.items() if name in node.taps}
+    members = {name: _member(frame, name, name in fed) for name in fields} | {**block.kernels()}
     live: Block = object.__new__(type(node.cls.__name__, (_Unregistered, node.cls), members))
     vars(live).update(vars(block))
     return live
@@ -84,8 +85,10 @@ class _Unregistered:
         pass
 
 
-def _member(frame: Frame, name: str) -> property:
+def _member(frame: Frame, name: str, is_fed: bool) -> property:
     view = view_of(frame, name)
+    if view.ndim and is_fed:  # a copy, or a list of past inputs would hold the latest alone
+        return property(lambda _: view.copy())
     if view.ndim or view.dtype != float:
         return property(
             lambda _: view if view.ndim else view.item(), lambda _, v: setattr(frame, name, v)

@@ -149,11 +149,13 @@ def test_ctrl_c_does_not_wait_for_a_chunk_of_slow_calls():
     assert 1 <= len(stop.value.result["y"]) <= 2
 
 
-def test_a_stepper_keeps_its_objects_when_another_block_changes():
+def test_a_stepper_keeps_its_objects_when_it_or_another_block_changes():
     stepper = ib.Stepper(remembering())
     first = [stepper.step()["y"] for _ in range(5)]
     stepper.set_params({"other.value": 2})
-    rest = [stepper.step()["y"] for _ in range(15)]
+    first += [stepper.step()["y"] for _ in range(5)]
+    stepper.set_params({"y.pause": 1e-9})
+    rest = [stepper.step()["y"] for _ in range(10)]
     assert first + rest == ib.run(remembering())["y"].values.tolist()
 
 
@@ -166,6 +168,20 @@ def test_it_conforms_unless_it_hides_state_from_reset():
     assert_conforms(_Bessel())
     with pytest.raises(AssertionError, match="does not start afresh on reset"):
         assert_conforms(_Remembers())
+
+
+def test_past_inputs_that_it_keeps_stay_as_they_were():
+    class _First(ib.Block, compiled=False):
+        u, y = ib.Input(shape=2), ib.Output(shape=2)
+
+        def setup(self):
+            self.past = []
+
+        def step(self):
+            self.past.append(self.u)
+            self.y = self.past[0]
+
+    assert drive(_First(), [[1, 2], [3, 4]], compiled=False).y.tolist() == [[1, 2], [1, 2]]
 
 
 def test_it_may_not_rebind_what_is_not_declared():
