@@ -23,7 +23,7 @@ from .compiler.missing import Tolerance, tolerances
 from .compiler.python_blocks import PythonBlocks
 from .compiler.sites import failing_line
 from .compiler.structure import Structure
-from .python_objects import PythonObjects
+from .storage.python_objects import PythonObjects
 from .storage.result import Arrays
 
 # Small buffers stay in the processor's cache, and give a long run the memory of a short one.

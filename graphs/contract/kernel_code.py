@@ -18,6 +18,7 @@ from ironbird.graphs.basics.errors import display_path
 # numba has its own versions of what these offer.
 _LIBRARIES = frozenset({"numpy", "scipy", "numba", "llvmlite"})
 _STANDARD = sys.stdlib_module_names - {"test", "this", "__main__"}
+_STANDARD_FOLDER = os.path.dirname(os.__file__)
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 SELDOM = "seldom__"  # as part of a name, it reaches the fingerprint and the compiled symbol
 
@@ -28,7 +29,7 @@ def is_library(module: str | None) -> bool:
     package = (module or "").partition(".")[0]
     if package in _STANDARD:  # unless a user's own `signal.py` hides it
         file = getattr(sys.modules.get(package), "__file__", None) or os.__file__
-        return not file.endswith(".py") or file.startswith(os.path.dirname(os.__file__))
+        return not file.endswith(".py") or file.startswith(_STANDARD_FOLDER)
     return package in _LIBRARIES
 
 

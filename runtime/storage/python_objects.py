@@ -17,8 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ironbird.graphs.contract.block import Block, context_of
-
-from .compiler.python_blocks import objects_of
+from ironbird.runtime.compiler.python_blocks import objects_of
 
 _CONTAINERS: dict[str, Any] = {kind.__name__: kind for kind in (list, tuple, set, deque)}
 _ENGINES = ("_context", "_settings", "_units", "_notices")
