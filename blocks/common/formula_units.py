@@ -256,7 +256,8 @@ class _Follower:
         (first, chosen), *others = known
         units = [term.unit for _, term in known]
         if operation in (ast.Add, ast.Sub) and any(u.has_offset or u.is_logarithmic for u in units):
-            return self.on_a_scale(known, operation)
+            self.on_a_scale(known, operation)
+            return None
         if is_whole and not others:
             self.expect_cancelled(first, chosen, "it meets a pure number")
         for node, term in others:

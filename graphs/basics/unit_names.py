@@ -158,14 +158,15 @@ def pint_powers(text: str) -> Powers:
 
 def _refuse_accident(word: str) -> None:
     registry = _registry()
-    if word in registry._units or not (readings := registry.parse_unit_name(word)):
+    readings = registry.parse_unit_name(word)
+    if not readings or not all(prefix for prefix, _, _ in readings):
         return
     prefix, name, _ = readings[0]
     for letters, meaning in registry._prefixes.items():
         rest = word.removeprefix(letters)
         spellings = (rest, rest.removesuffix("s")) if prefix == meaning.name and letters else ()
-        for symbol in (s for s in spellings if s != word and s in registry._units):
-            if registry._units[symbol].name == name and is_an_accident(word, symbol):
+        for symbol in (s for s in spellings if s != word and is_an_accident(word, s)):
+            if ("", name, "") in registry.parse_unit_name(symbol):
                 hint = f"Mind the capitals, as in mA or nT, or write {prefix}{name}."
                 raise ModelError(f"unknown unit '{word}'", hint)
 

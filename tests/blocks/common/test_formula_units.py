@@ -165,3 +165,17 @@ def test_an_estimate_shows_enough_digits_for_its_error(tmp_path):
     """
     out = cli("run", write_model(tmp_path, body), "--no-compile").out
     assert out.count("10001236.95") == out.count("10001234.5") == 2
+
+
+def test_an_odes_formulas_are_followed(tmp_path):
+    def said(unit, slope, label="V"):
+        outputs = f"{{twice: {{expr: 2 * s, unit: {label}}}}}"
+        block = (
+            f'{{type: ode, states: {{s: {unit}}}, derivatives: ["{slope}"], outputs: {outputs}}}'
+        )
+        return notices(tmp_path, block, ["v"])
+
+    assert said("V", "(v - s) / ${tau}") == said("V", "3 * (v - s)") == ""
+    assert "'s' is in mV, but 'v' is in V" in said("mV", "(v - s) / ${tau}", "mV")
+    assert "is in V/s, but its state changes in mV/s" in said("mV", "v / ${tau}", "mV")
+    assert "'twice' is labelled mV" in said("V", "v / ${tau}", "mV")
