@@ -196,10 +196,20 @@ models:
         sigma: ignored.sigmas[1]
         truth: ${frame_dragging_rate}
         unit: arcsec/yr
+      mapped_geodetic:
+        value: reduced.rates[0]
+        sigma: reduced.sigmas[0]
+        truth: ${geodetic_rate}
+        unit: arcsec/yr
+      mapped_frame_dragging:
+        value: reduced.rates[1]
+        sigma: reduced.sigmas[1]
+        truth: ${frame_dragging_rate}
+        unit: arcsec/yr
     analysis:
       # A map needs the whole year, so the science filter runs once more on the telemetry.
       mapped:
-        type: reduce_with_flux_map
+        type: map_trapped_flux
         signal: harmonics
         roll: roll
         readout: readout
@@ -208,21 +218,17 @@ models:
         polhode_period: ${rough_period}
         radius_ratio: ${radius_ratio}
         max_degree: ${max_degree}
-        reduction: gpb_ground_reduction
-        estimates:
-          geodetic:
-            value: rates[0]
-            sigma: sigmas[0]
-            truth: ${geodetic_rate}
-            unit: arcsec/yr
-          frame_dragging:
-            value: rates[1]
-            sigma: sigmas[1]
-            truth: ${frame_dragging_rate}
-            unit: arcsec/yr
+        at: readout
         truth: constants
         true_scale_factor: scale_factor
         true_london_scale_factor: ${london}
+      corrected:
+        type: expression
+        inputs: {readout: arcsec, gain: "1"}
+        expr: readout / gain
+        unit: arcsec
+        signals: {readout: readout, gain: mapped.at.relative_scale_factor}
+      reduced: {type: gpb_ground_reduction, signals: {signal: corrected, roll: roll}}
 
   gpb_snapshots:
     doc: Two seconds of SQUID signal on each tick while the star is visible, and their harmonics.

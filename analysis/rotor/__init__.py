@@ -1,6 +1,6 @@
 """Fits of a rotor's polhode and unbalance, and trapped flux mapping; see docs/polhode.md."""
 
-from .mapping.flux_map import mapped_scale_factor
+from .mapping.flux_map import mapped_scale_factor, mapped_track
 from .mapping.procedure import map_trapped_flux
 from .mapping.steps import MapTrappedFluxStep, ReduceWithFluxMapStep
 from .periods import FitPolhodeStep, fit_polhode
@@ -15,4 +15,5 @@ __all__ = [
     "fit_unbalance",
     "map_trapped_flux",
     "mapped_scale_factor",
+    "mapped_track",
 ]

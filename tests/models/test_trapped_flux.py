@@ -23,6 +23,20 @@ def assert_targets(found, **changed):
         assert abs(found[f"map_{name}"].error) < 4 * found[f"map_{name}"].sigma
 
 
+def in_one_step(folder, reduction):
+    (folder / "m.yaml").write_text(f"""
+version: 1
+models:
+  m:
+    extends: gpb_trapped_flux
+    analysis:
+      whole: {{type: reduce_with_flux_map, signal: harmonics, roll: roll, readout: readout,
+        angle: angle_terms, spin_frequency: 79.403 Hz, polhode_period: 2 h,
+        estimates: {{geodetic: {{value: "rates[0]", unit: arcsec/yr}}}}, reduction: {reduction}}}
+""")
+    return folder / "m.yaml"
+
+
 def test_a_run_too_short_to_map_says_so():
     with pytest.raises(ib.RunError, match="analysis 'map' failed: this needs at least 300"):
         ib.run("trapped_flux_mapping", duration="200 s", params={"lost": 0}, compiled=False)
@@ -39,10 +53,9 @@ def test_a_month_of_snapshots_is_mapped_and_stored(tmp_path):
 
 
 def test_a_wrong_reduction_is_refused_before_the_run(tmp_path):
-    text = "version: 1\nmodels:\n  m:\n    extends: gpb_trapped_flux\n    analysis:\n      mapped: "
-    for change, words in (("reduction: gpb_skye", "gpb_sky"), ("settings: 3", "mapping")):
-        (tmp_path / "m.yaml").write_text(f"{text}{{{change}}}\n")
-        assert words in fault_of(ib.load, tmp_path / "m.yaml")
+    changes = {"gpb_skye": "gpb_sky", "gpb_ground_reduction, settings: 3": "mapping"}
+    for change, words in changes.items():
+        assert words in fault_of(ib.load, in_one_step(tmp_path, change))
 
 
 @pytest.mark.study
@@ -58,3 +71,15 @@ def test_the_map_takes_the_trapped_flux_out_of_the_drift_rates():
         assert abs(mapped.value - clean.value) < clean.sigma
         assert abs(mapped.error) < 3 * mapped.sigma
     assert abs(found["ignored_geodetic"].error) > 5 * found["ignored_geodetic"].sigma
+
+
+@pytest.mark.study
+def test_one_step_gives_what_the_chain_of_steps_does(tmp_path):
+    model = in_one_step(tmp_path, "gpb_ground_reduction")
+    result = ib.run(model, duration="30 day", params={"lost": 0.8, "gap_length": "20 min"})
+    found = result.estimates
+    assert found["whole_geodetic"].value == pytest.approx(found["mapped_geodetic"].value, 1e-9)
+    track, own = result.analysis["mapped_at"], result.analysis["mapped"]
+    assert (track["time"] == result["readout"]["time"].values).all()
+    for name in ("polhode_angle", "polhode_phase", "scale_factor"):
+        assert track[name].sel(time=own["time"]).values == pytest.approx(own[name].values)

@@ -49,8 +49,8 @@ class FluxMap:
         return replace(self, entries=-self.entries, motion=self.motion.moved(5, math.pi), root=root)
 
     def track(self, times: Floats) -> Floats:
-        """The polhode angle, the polhode phase and the scale factor."""
-        rows = np.empty((3, len(times)))
+        """The polhode angle, the polhode phase, the scale factor and the mean polhode phase."""
+        rows = np.empty((4, len(times)))
         for some in chunks(len(times), 4096):
             history = self.motion.history(times[some] - self.origin)
             angle, phase = angles_of(history[DEPTH], history[POLHODE], self.motion.q, False)
@@ -58,6 +58,7 @@ class FluxMap:
                 angle,
                 phase,
                 self._slope_basis.evaluate(self.entries, angle, phase)[0].real,
+                history[POLHODE],
             )
         return rows
 
@@ -65,7 +66,7 @@ class FluxMap:
         return self.track(times)[2]
 
     def _track_sigmas(self, elapsed: Floats) -> Floats:
-        """The rms over those times of the sigmas of `track`, and then that of the spin phase."""
+        """The rms over those times of the sigmas of the first three of `track`, and of the spin."""
         motion, basis, size = self.motion, self._slope_basis, len(self.entries)
         angle, phase, _ = motion.angles(elapsed)
         history = motion.slopes(elapsed) @ self.root[size:]
@@ -192,8 +193,13 @@ class FluxMap:
         return xr.Dataset(variables, coords, {"notices": "\n".join(notices)})
 
 
-def mapped_scale_factor(flux_map: xr.Dataset, times: ArrayLike) -> xr.DataArray:
-    """The scale factor that a result of `map_trapped_flux` gives at any times, in seconds."""
+def mapped_track(flux_map: xr.Dataset, times: ArrayLike) -> xr.Dataset:
+    """What a result of `map_trapped_flux` gives at any times, in seconds.
+
+    That is `polhode_angle`, `polhode_phase`, `mean_polhode_phase` (without its ripple) and
+    `scale_factor`. A map that had a readout also gives `relative_scale_factor`, which is
+    1 + scale_factor / london_scale_factor: divide the readout by it.
+    """
     import xarray as xr
 
     if not isinstance(flux_map, xr.Dataset) or not {"motion", "coefficients"} <= set(flux_map):
@@ -203,8 +209,20 @@ def mapped_scale_factor(flux_map: xr.Dataset, times: ArrayLike) -> xr.DataArray:
     basis = basis_of(int(flux_map["degree"].max()), float(ratio), (0,))
     is_bare = isinstance(times, np.ndarray | xr.DataArray)
     at = np.ravel(np.asarray(times, float) if is_bare else numbers(times, "times", unit="s"))
-    values = FluxMap(
-        basis, flux_map["coefficients"].values, motion, origin, np.zeros(0)
-    ).scale_factor(at)
-    coords = {"time": ("time", at, {"units": "s"})}
-    return xr.DataArray(values, coords, "time", "scale_factor", flux_map["scale_factor"].attrs)
+    found = FluxMap(basis, flux_map["coefficients"].values, motion, origin, np.zeros(0))
+    angle, phase, scale, mean_phase = found.track(at)
+    variables = {
+        "polhode_angle": ("time", angle, {"units": "rad"}),
+        "polhode_phase": ("time", phase, {"units": "rad"}),
+        "mean_polhode_phase": ("time", mean_phase, {"units": "rad"}),
+        "scale_factor": ("time", scale, flux_map["scale_factor"].attrs),
+    }
+    if "london_scale_factor" in flux_map:
+        relative = 1 + scale / float(flux_map["london_scale_factor"])
+        variables["relative_scale_factor"] = ("time", relative, {"units": "1"})
+    return xr.Dataset(variables, {"time": ("time", at, {"units": "s"})})
+
+
+def mapped_scale_factor(flux_map: xr.Dataset, times: ArrayLike) -> xr.DataArray:
+    """The scale factor that a result of `map_trapped_flux` gives at any times, in seconds."""
+    return mapped_track(flux_map, times)["scale_factor"]

@@ -20,7 +20,7 @@ from ironbird.graphs.graph import Graph, description_of, graph_of
 from ironbird.graphs.text.library import describe, locate
 from ironbird.runtime.execute import execute
 
-from .flux_map import mapped_scale_factor
+from .flux_map import mapped_track
 from .procedure import MOST_DEGREE, check_pair, map_trapped_flux
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
     and `residual`; with a readout, `london_scale_factor`; and for each truth that is given, an rms
     error whose sigma is the rms that the fit expects. The fit sees none of the truths. It keeps the
     map too; see `ironbird.analysis.rotor.map_trapped_flux`.
+
+    With `at`, a later step can play `STEP.at.polhode_angle`, `polhode_phase`, `mean_polhode_phase`,
+    `scale_factor` and, with a readout, `relative_scale_factor`, by which to divide that readout.
 
     Example:
         {type: map_trapped_flux, signal: harmonics, spin_frequency: 79.4 Hz, polhode_period: 2 h}
@@ -65,6 +68,7 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
     )
     segment: Real = param("The span of one daily fit.", default=86400, unit="s", above=0)
     start: Time = param("Earlier snapshots are left out.", default=None)
+    at: Recorded = param("A signal at whose times to give the finding `at`.", default=None)
     truth: Recorded = param("A rotor's `constants`.", default=None)
     true_polhode_phase: Recorded = param("Gives `polhode_phase_error`.", default=None)
     true_scale_factor: Recorded = param("Gives `scale_factor_error`, over its rms.", default=None)
@@ -90,7 +94,17 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
         names = [name for name in (*findings.CONSTANTS, "london_scale_factor") if name in found]
         estimates = {name: findings.estimate(found, name, truth) for name in names}
         estimates["residual"] = Estimate(100 * float(found["residual"]), unit="%")
-        return {"": found} | estimates | self._errors(found, signals, truth)
+        track = {"at": self._track(found, signals[self.at])} if self.at else {}
+        if track and "london_scale_factor" not in found:
+            self.notice("there is no relative_scale_factor without a readout that shows the flux")
+        return {"": found} | track | estimates | self._errors(found, signals, truth)
+
+    def _track(self, found: xr.Dataset, signal: xr.DataArray) -> xr.Dataset:
+        """Missing before `start`, where the motion may have been another."""
+        if "time" not in signal.dims:
+            raise ModelError("has no times", "Name a recorded signal.", param="at")
+        track = mapped_track(found, signal["time"].values)
+        return track.where(track["time"] >= float(self.start)) if self.start else track
 
     def _errors(
         self, found: xr.Dataset, signals: Mapping[str, xr.DataArray], truth: Mapping[str, float]
@@ -146,16 +160,15 @@ class ReduceWithFluxMapStep(MapTrappedFluxStep, name="reduce_with_flux_map"):
         check(description_of(graph), to_run=False)
 
     def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
-        readout, times = findings.timed(signals[self.readout], None)
+        readout, _ = findings.timed(signals[self.readout], None)
         graph, found = self._graph(readout.period), dict(super().run(signals))
         if "london_scale_factor" not in found:
             cause = "the readout does not show the trapped flux, so it cannot be corrected"
             raise ModelError(cause, "Check that `angle` holds what the loop reads.")
-        gain = mapped_scale_factor(found[""], times).values / found["london_scale_factor"].value
-        gain[times < float(self.start or 0)] = np.nan
+        gain = self._track(found[""], signals[self.readout])["relative_scale_factor"].values
         roll = findings.held(signals[self.roll], None, readout, "roll", "rad")
         played = {
-            "signal": (readout.one_channel() / (1 + gain), readout.unit),
+            "signal": (readout.one_channel() / gain, readout.unit),
             "roll": (roll, "rad"),
         }
         with tempfile.TemporaryDirectory() as folder:
