@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from fractions import Fraction
 
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 
@@ -17,6 +18,12 @@ _TIME_NAME = re.compile(
     r"([ _](s|ms|us|ns))?",
     re.IGNORECASE,
 )
+_FRACTIONS = {
+    r"frac(tion(al)?)?([ _]?(of[ _])?s(ec(ond)?s?)?)?|sub[ _]?sec(ond)?s?": 1,
+    r"ms|msecs?|millis|millisec(ond)?s?": 10**3,
+    r"[uµμ]s|usecs?|micros|microsec(ond)?s?": 10**6,
+    r"ns|nsecs?|nanos|nanosec(ond)?s?": 10**9,
+}
 _AXIS_NAME = re.compile(r"x([-_ ](axis|value))?", re.IGNORECASE)
 
 
@@ -32,8 +39,8 @@ def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
         chosen = [find(table, key) for key in keys_of(options.columns)]
     if options.time is not None:
         time = list(dict.fromkeys(find(table, k, chosen[0].axis) for k in keys_of(options.time)))
-        if len(time) > 2 or any(column.shape for column in time):
-            hint = "Name one column, or the date and the time of day as a list of two."
+        if len(time) > 7 or any(column.shape for column in time):
+            hint = "Name one column, or a list such as [date, time of day, part of a second]."
             raise ModelError("the stamps must be one number or date a row", hint, param="time")
         return chosen, time
     if options.period is not None:
@@ -41,8 +48,18 @@ def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
     if len({column.period for column in chosen}) > 1:
         cause = f"the columns {', '.join(map(str, chosen))} differ in their period"
         raise fault(table.path, None, cause, "Read each with a file_source of its own.")
-    if chosen[0].axis:
-        return chosen, [chosen[0].axis]
+    if axis := chosen[0].axis:
+        if any(column.axis not in (axis, None) for column in chosen):
+            table.notices.append(f"the columns have stamps of their own; all get those of {axis}")
+        return chosen, [axis]
+    if parts := _date_parts(table):
+        named, listed = ", ".join(map(str, parts)), ", ".join(part.label for part in parts)
+        if options.trusts_time_names:
+            table.notices.append(f"the columns {named} are taken as the time")
+            return chosen, parts
+        advice = f"to use them, set 'time: [{listed}]'"
+        table.notices.append(f"the columns {named} are not used as the time; {advice}")
+        return chosen, []
     if (first := likely_time(table)) is None:
         return chosen, []
     if options.trusts_time_names or _is_marked(first, table):
@@ -53,6 +70,27 @@ def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
             f"column {first} is not used as the time; to use it, set 'time: {first.label}'"
         )
     return chosen, []
+
+
+def fraction_seconds(column: Column) -> Fraction | None:
+    """The unit of a column whose name says that it holds parts of a second."""
+    name = re.split(r"[./]|^tv_", column.name)[-1]
+    for pattern, parts in _FRACTIONS.items():
+        if re.fullmatch(pattern, name, re.IGNORECASE):
+            return seconds_in(column.unit) or Fraction(1, parts)
+    return None
+
+
+def _date_parts(table: Table) -> list[Column]:
+    """Columns called date and time, and one with parts of a second if it follows them."""
+    names = [column.name.lower() for column in table.columns]
+    if names.count("date") != 1 or names.count("time") != 1:
+        return []
+    parts = [table.columns[names.index(name)] for name in ("date", "time")]
+    if seconds_in(parts[1].unit) or not all(part.has_numbers for part in parts):
+        return []
+    following = table.columns[names.index("time") + 1 :][:1]
+    return parts + [column for column in following if fraction_seconds(column)]
 
 
 def likely_time(table: Table) -> Column | None:
@@ -84,7 +122,7 @@ def counts_samples(column: Column) -> bool:
 def _only_data_column(table: Table, options: Options) -> Column:
     times = [column.axis for column in table.columns]
     if options.time is None:
-        times.append(likely_time(table))
+        times += [likely_time(table), *_date_parts(table)]
     else:
         times += [c for key in keys_of(options.time) for c in _matches(table, key)]
     data = [column for column in table.columns if column.has_numbers and column not in times]
@@ -92,8 +130,13 @@ def _only_data_column(table: Table, options: Options) -> Column:
         c for whole in data if whole.shape for c in data if c.name.startswith(f"{whole.name}[")
     }
     data = [column for column in data if column not in parts]
+    if len(data) == 2 and data[0].name.lower() == "index":
+        table.notices.append(f"column {data[1]} is taken as the data")
+        del data[0]
     if len(data) == 1:
         return data[0]
+    for column in [] if data else table.columns:
+        table.refuse_if_unreadable(column)
     cause = f"the file has {len(data) or 'no'} columns of data"
     raise fault(table.path, table.names_line, cause, f"Choose with 'columns'. {_listed(table)}")
 
@@ -107,7 +150,10 @@ def find(table: Table, key: Key, preferred: Column | None = None) -> Column:
         cause = f"{len(matches)} columns are called {brief(key)}"
         raise fault(table.path, table.names_line, cause, f"Choose one of these: {labels}.")
     if not matches:
+        for whole in _matches(table, re.split(r"[./]", str(key))[0]):
+            table.refuse_if_unreadable(whole)
         raise _unknown(table, key)
+    table.refuse_if_unreadable(matches[0])
     if isinstance(key, int) and matches[0].number not in (key, None):
         table.notices.append(f"{key} is taken as the name of a column, not as its number")
     return matches[0]

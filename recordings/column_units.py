@@ -27,11 +27,14 @@ _TWO_MEANINGS = {
 _SPELLINGS = {"deg c": "degC", "deg f": "degF", "℃": "degC", "ºc": "degC", "dps": "deg/s"}
 # Words that the unit library knows, but which a heading hardly ever means as a unit.
 _NO_UNITS = re.compile(r"[abcdekrtuBDEMPRUZ]|at|ch|pc|pts?|[Pp]oints?|cal|rms|pk|[adAD][cC]")
+_COUPLED = re.compile(r"([mµuk]?[VA]|(?i:volts?|amps?))[ _]?(?i:[AD]C)")  # as meters write
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], Fraction(1)),
     **dict.fromkeys(["ms", "msec"], Fraction(1, 10**3)),
     **dict.fromkeys(["us", "µs", "μs", "usec"], Fraction(1, 10**6)),
     **dict.fromkeys(["ns", "nsec"], Fraction(1, 10**9)),
+    **dict.fromkeys(["mins", "minutes"], Fraction(60)),
+    **dict.fromkeys(["hr", "hrs"], Fraction(3600)),
     "d": Fraction(86400),
 }
 _KELVIN = {"degree_Celsius": (1.0, 273.15), "degree_Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
@@ -47,6 +50,8 @@ def split_heading(heading: str) -> tuple[str, str]:
 def known_unit(text: str) -> Unit | None:
     """The unit that a file's word stands for, also as `Volts` or `NEWTONS`."""
     text = _SPELLINGS.get(text.lower(), text)
+    if coupled := _COUPLED.fullmatch(text):
+        text = coupled[1]
     if not text or _NO_UNITS.fullmatch(text):
         return None
     is_word = len(text) > 3 and text.isalpha()
@@ -61,7 +66,7 @@ def known_unit(text: str) -> Unit | None:
 
 def seconds_in(text: str) -> Fraction | None:
     """The length of a unit of time, such as `ms` or `days since 1970-01-01`."""
-    word = text.partition(" since ")[0].strip()
+    word = re.split(r"(?i)\s(?:since|after|from)\s", text)[0].strip()
     if seconds := _SECONDS.get(word.lower()):
         return seconds
     unit, second = known_unit(word), parse_unit("s")

@@ -38,6 +38,29 @@ def is_date(cell: str) -> bool:
     return bool(cell and _STAMP.fullmatch(cell))
 
 
+def lacks_zone(cell: str) -> bool:
+    match = _STAMP.fullmatch(cell)
+    return bool(match and match["clock"] and not match["zone"])
+
+
+def joined(parts: Sequence[list[str]]) -> list[str]:
+    """One stamp from each row of a date and a time of day, or of year, month, day, hour and on."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = zip(*(map(str.strip, part) for part in parts), strict=True)
+    return [" ".join(row) if len(row) == 2 else _from_numbers(row) for row in rows]
+
+
+def _from_numbers(row: tuple[str, ...]) -> str:
+    if not (all(row) and len(row[0]) == 4 and len(row) <= 6):
+        return ""
+    if len(row) == 4 and ":" in row[3]:
+        return f"{'-'.join(row[:3])} {row[3]}"
+    hour, minute, second = [*row[3:], "0", "0", "0"][:3]
+    second = re.sub(r"^(\d)(?!\d)", r"0\1", second)
+    return f"{'-'.join(row[:3])} {hour}:{minute:0>2}:{second}"
+
+
 def has_either_order(cell: str) -> bool:
     return bool(_EITHER_ORDER.match(cell))
 
@@ -145,6 +168,10 @@ class DateReader:
                 hint = "Give the unit of its last part: 'time_unit: min' or 'time_unit: s'."
                 raise fault(self._path, line, cause, hint)
             ends_in_seconds = not match["date"] and (match["fraction"] or unit == "s")
+            if ends_in_seconds and not unit and self._last is None:
+                self._notices.append(
+                    f"stamps such as '{match[0]}' are taken as minutes and seconds"
+                )
             parts = [*divmod(parts[0], 60), parts[1]] if ends_in_seconds else [*parts, 0]
         hours, minutes, seconds = parts
         if minutes > 59 or seconds > 60 or (match["date"] and hours > 24):

@@ -48,14 +48,22 @@ def _last_place(numbers: Floats) -> float:
     return 0.0
 
 
+def _absent(intervals: Floats, step: float) -> Floats:
+    return np.maximum(np.rint(intervals / step), 1) - 1
+
+
 class Grid:
     """Gives each row the nearest sample time that keeps the rows apart and in order.
 
     Where two rows crowd one sample the earlier moves back, since a logger stamps late, not early.
+    With a `step`, each interval counts its own samples, so a clock that wanders adds no gaps.
     """
 
-    def __init__(self, stamps: Stamps, period: float) -> None:
-        self.stamps, self.period = stamps, period
+    def __init__(self, stamps: Stamps, period: float, step: float | None = None) -> None:
+        self.stamps, self.period, self.step = stamps, period, step
+        if step:
+            absent = [_absent(part, step).sum() for _, part in stamps.intervals()]
+            self._counted = np.cumsum([0, *absent])
         # The first stamp has jitter too, so all of them say where the grid lies.
         turns = (stamps.seconds(start, BLOCK_ROWS) / period % 1 for start in stamps.starts)
         pointer = sum(np.exp(2j * np.pi * part[:: len(part) // 512 + 1]).sum() for part in turns)
@@ -75,7 +83,7 @@ class Grid:
             progress = (skipped + np.arange(start, start + len(skipped))) * period / stamps.span
             terms = (np.ones(len(offsets)), progress, offsets)
             moments += [[(row * term).sum() for term in terms] for row in terms[:2]]
-            if len(moved := np.flatnonzero(np.floor(wanted + 0.5) != skipped)):
+            if not step and len(moved := np.flatnonzero(np.floor(wanted + 0.5) != skipped)):
                 self.crowded += len(moved)
                 self.first_crowded = start + int(moved[0])
             following = self._skipped[block + 1]
@@ -97,6 +105,9 @@ class Grid:
         start = self.stamps.starts[block]
         wanted = self.stamps.seconds(start, BLOCK_ROWS) / self.period - self._phase
         wanted -= np.arange(start, start + len(wanted))
+        if self.step:
+            absent = _absent(np.diff(self.stamps.seconds(start, BLOCK_ROWS)), self.step)
+            return wanted, np.cumsum(np.append(self._counted[block], absent))
         skipped = np.minimum.accumulate(np.floor(wanted + 0.5)[::-1])[::-1]
         return wanted, np.minimum(skipped, self._skipped[block + 1])
 

@@ -12,6 +12,9 @@ COLUMNS = 20_000
 LINES_ABOVE_DATA = 1000
 GAP_SAMPLES = 10**7  # or GAP_RATIO for each row of the file, if that is more
 GAP_RATIO = 100
+UNPACKED_BYTES = 2**30  # or UNPACKED_RATIO times the file's size, if that is more
+UNPACKED_RATIO = 200
+PACKINGS = 3  # one inside another
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -35,5 +38,6 @@ class Options:
     encoding: str | None = None
     skip_lines: int | None = None
     missing: tuple[float, ...] = ()
+    part: Key | None = None
     # Where no model can give a period, a column that is merely called "time" gives it.
     trusts_time_names: bool = False

@@ -5,27 +5,26 @@ from __future__ import annotations
 import functools
 import math
 import stat
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ironbird.graphs.basics.errors import display_path
+from ironbird.graphs.basics.errors import ModelError, display_path
 from ironbird.graphs.basics.text_files import unreadable
 
-from .choosing import choose
+from .choosing import choose, fraction_seconds
 from .column_units import conversion
-from .formats import array_files
-from .formats.array_table import ArrayTable
-from .formats.text_table import TextTable
-from .grid import Grid
+from .grid import BLOCK_ROWS, Grid
+from .opening import open_table
 from .options import Options
-from .table import Floats, Table, counted, fault
+from .table import Column, Floats, Rows, Table, counted, fault
 from .timing import find_timing
+from .watching import Version, Watched, version_of
 
 _WINDOW_VALUES = 2**18
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def open_stream(path: Path, options: Options) -> Stream:
@@ -34,39 +33,49 @@ def open_stream(path: Path, options: Options) -> Stream:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise fault(path, None, "this is not a file", "Name a data file.")
-        version = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
-        return _cached(path.absolute(), options, str(options.unit), version)
+        return _cached(path.absolute(), options, version_of(path), str(options.unit))
     except OSError as error:
         raise unreadable(path, error) from None
 
 
 @functools.lru_cache(maxsize=32)
-def _cached(path: Path, options: Options, *_: Any) -> Stream:
-    return Stream(path, options)
+def _cached(path: Path, options: Options, version: Version, unit_text: str) -> Stream:
+    return Stream(path, options, version)
 
 
-def _open_table(path: Path, options: Options) -> Table:
-    """The content tells the format, whatever the file is called."""
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if head.startswith(b"\x93NUMPY"):
-        return ArrayTable(path, array_files.npy_variables(path))
-    if head.startswith(b"PK\3\4"):
-        return ArrayTable(path, array_files.npz_variables(path))
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
-        return ArrayTable(path, array_files.hdf5_variables(path))
-    is_version_4 = path.suffix.lower() == ".mat" and b"\0" in head[:4]
-    if is_version_4 or (head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI")):
-        return ArrayTable(path, array_files.mat_variables(path))
-    return TextTable(path, options)
+def _rows(table: Table, chosen: list[Column], time: list[Column]) -> Rows:
+    """A last column of time that holds parts of a second is added to the stamps of the others."""
+    scale = fraction_seconds(time[-1]) if time[1:] else None
+    if scale is None:
+        return table.rows(chosen, time)
+    rows = table.rows([*chosen, time[-1]], time[:-1])
+    if not (whole := rows.stamps) or not rows.count:
+        raise fault(table.path, None, f"column {time[0]} holds no stamps", "Name another.")
+    first = whole(0, 1)[0]
+
+    def stamps(start: int, stop: int) -> Floats:
+        seconds, parts = whole(start, stop) - first, rows.values(start, stop)[:, -1] * float(scale)
+        if len(bad := np.flatnonzero((seconds % 1 > 0) | (parts < 0) | (parts >= 1))):
+            cause = f"{time[-2]} and {time[-1]} are not whole seconds and a part of one"
+            raise rows.fault(start + int(bad[0]), cause, "Set 'time' to the columns that are.")
+        return seconds + parts
+
+    if not rows.stamps_are_dates:
+        table.notices.append(f"column {time[0]} is taken as whole seconds")
+    return replace(
+        rows,
+        values=lambda start, stop: rows.values(start, stop)[:, :-1],
+        stamps=stamps,
+        stamp_seconds=Fraction(1),
+    )
 
 
 class Stream:
     """The chosen columns on a uniform grid, in one unit, with NaN for what is missing."""
 
-    def __init__(self, path: Path, options: Options) -> None:
-        self._path, self._options = path, options
-        table = _open_table(path, options)
+    def __init__(self, path: Path, options: Options, version: Version) -> None:
+        self._path, self._options, self._version = path, options, version
+        table = open_table(path, options)
         chosen, time = choose(table, options)
         self.names = tuple(column.label for column in chosen)
         self.width = sum(math.prod(column.shape) for column in chosen)
@@ -74,17 +83,37 @@ class Stream:
         self.window = max(1, _WINDOW_VALUES // self.width)
         self._conversion = conversion(table, chosen, options.unit)
         self.unit = self._conversion.unit
-        self._rows = rows = table.rows(chosen, time)
-        if not rows.count:
-            raise fault(path, None, f"column {chosen[0]} has no rows", "Name one that has data.")
-        self.period: Fraction | None = options.period or chosen[0].period
-        self._grid: Grid | None = None
-        if rows.stamps:
-            stated = chosen[0].period
-            self.period, self._grid = find_timing(rows, time[0], stated, options, table.notices)
-        self.length = self._grid.length if self._grid else rows.count
+        try:
+            self._place(table, chosen, time)
+        except ModelError as error:
+            if len(time) < 2 or options.time is not None:
+                raise
+            self._place(table, chosen, [])
+            table.notices.append(
+                f"those columns give no stamps, so the rows play in order: {error}"
+            )
+        self.length = self._grid.length if self._grid else self._rows.count
         notices = dict.fromkeys([*table.notices, *self._missing_cells()])
         self.notices = tuple(f"{display_path(path)}: {notice}" for notice in notices)
+
+    def _place(self, table: Table, chosen: list[Column], time: list[Column]) -> None:
+        path, options, stated = self._path, self._options, chosen[0].period
+        self._rows = rows = _rows(table, chosen, time)
+        if not rows.count:
+            raise fault(path, None, f"column {chosen[0]} has no rows", "Name one that has data.")
+        if rows.is_live:
+            rows.values = Watched(path, self._version, rows.values, rows.count, self.window)
+            if rows.stamps:
+                rows.stamps = Watched(path, self._version, rows.stamps, rows.count, BLOCK_ROWS)
+        self.period: Fraction | None = options.period or stated
+        self._grid: Grid | None = None
+        if rows.stamps:
+            self.period, self._grid = find_timing(rows, time[0], stated, options, table.notices)
+        elif options.period and stated and options.period != stated:
+            table.notices.append(
+                f"the rows are played {float(options.period):.9g} s apart, as 'period' says, "
+                f"not at the file's {float(stated):.9g} s"
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return open_stream, (self._path, self._options)

@@ -65,6 +65,10 @@ class Rows:
     stamps_are_dates: bool = False  # and so in seconds
     stamp_origin: int = 0  # taken off whole stamps that a float could not hold
     stamp_epsilon: float = 2.0**-52
+    stamp_seconds: Fraction | None = None  # in one unit of the stamps, where the format fixes it
+    grid_period: Fraction | None = None  # that the stamps lie on, where the format fixes it
+    may_change_clocks: bool = False  # dates that state no zone
+    is_live: bool = False  # read from the user's file at each call, not from a copy
 
     def where(self, row: int) -> str:
         return f"line {self.line(row)}" if self.line else f"row {row}"
@@ -85,7 +89,10 @@ class Table(ABC):
 
     @abstractmethod
     def rows(self, chosen: Sequence[Column], time: Sequence[Column]) -> Rows:
-        """`time` is empty, one column, or the date and the time of day."""
+        """`time` is empty, one column, or the parts of a date from the largest down."""
+
+    def refuse_if_unreadable(self, column: Column) -> None:  # noqa: B027
+        """Raises for a column that is of a kind which the format's reader cannot give."""
 
     def element(self, column: Column, index: tuple[int, ...]) -> Column | None:
         """One element of an array, where it is not a column already."""

@@ -32,8 +32,10 @@ def find_timing(
         shortest, typical = _survey(stamps)
     if rows.count == 1:
         return options.period or stated, None
-    if period := options.period:
+    if period := options.period or rows.grid_period:
         grid = _grid(stamps, float(period))
+        if grid.crowded and (steady := _counted_grid(stamps, grid.period)) and steady.spread < 2:
+            grid = steady
         if grid.crowded and not _mostly_regular(stamps, grid.period):
             raise rows.fault(
                 grid.first_crowded,
@@ -41,7 +43,7 @@ def find_timing(
                 f"of {float(period):.6g} s",
                 f"Shorten the period, or set 'time_unit'. {_IGNORE_STAMPS}",
             )
-    elif found := _natural_grid(stamps, shortest, typical, is_strict=stated is not None):
+    elif found := _natural_grid(stamps, shortest, typical, stated):
         period, grid = _exact_period(found, stated)
         if stated and abs(period / stated - 1) > 1e-3:
             notices.append(
@@ -78,11 +80,20 @@ def _scale(
             cause = f"{options.time_unit} is not a unit of time"
             raise ModelError(cause, "Write it like ms or day.", param="time_unit")
         return exact(options.time_unit.to(second))
+    if rows.stamp_seconds:
+        return rows.stamp_seconds
     if counts_samples(time):
+        if not (options.period or stated):
+            notices.append(f"column {time} counts samples, taken as 1 s apart; 'period' sets that")
         return options.period or stated or Fraction(1)
+    if time.name.lower() in ("mjd", "jd") and not time.unit:
+        notices.append(f"column {time} is taken as days; 'time_unit' overrides it")
+        return Fraction(86400)
     suffix = re.search(r"[_ /](s|sec|ms|us|µs|ns|min|h)$", time.name)
     if word := time.unit or (suffix and suffix[1]):
         if scale := seconds_in(word):
+            if scale > 14 * 86400:  # months and years differ in length
+                notices.append(f"the unit '{word}' is taken as {float(scale) / 86400:.9g} days")
             return scale
         if word.lower() not in ("utc", "gps", "tai", "unix", "epoch", "-"):
             cause = f"the time column {time} is in '{word}', which is no unit of time"
@@ -93,13 +104,15 @@ def _scale(
         if 1e9 <= first / 10**power < 4.1e9:  # the years 2001 to 2099
             notices.append(f"the stamps are taken as Unix time in {unit}; 'time_unit' overrides it")
             return Fraction(1, 10**power)
-    if 30_000 < first < 60_000:
-        advice = "If these are a spreadsheet's dates, set 'time_unit: day'"
+    advice = "If they are not, set 'time_unit'"
+    if 30_000 < first < 60_000 or 720_000 < first < 750_000:
+        whose = "a spreadsheet's" if first < 60_000 else "MATLAB's"
+        advice = f"If these are {whose} dates, set 'time_unit: day'"
         step = float(np.ptp(rows.stamps(0, min(2, rows.count))))
         if "date" in time.name.lower() or _is_round_in_days(step):
             cause = f"the stamp {first:.15g} may be days or seconds"
             raise rows.fault(0, cause, f"{advice}; if seconds, 'time_unit: s'.")
-        notices.append(f"stamps such as {first:.15g} are taken as seconds. {advice}")
+    notices.append(f"the stamps of column {time} have no unit, and are taken as seconds. {advice}")
     return Fraction(1)
 
 
@@ -156,7 +169,9 @@ def _grid(stamps: Stamps, period: float) -> Grid:
     return Grid(stamps, period)
 
 
-def _natural_grid(stamps: Stamps, shortest: float, typical: float, is_strict: bool) -> Grid | None:
+def _natural_grid(
+    stamps: Stamps, shortest: float, typical: float, stated: Fraction | None
+) -> Grid | None:
     """The grid that the stamps were meant to lie on, if they show one."""
     usual = _mean_interval(stamps, _mean_interval(stamps, typical))
     grids = [_grid(stamps, _whole_steps(stamps, usual))]
@@ -172,9 +187,22 @@ def _natural_grid(stamps: Stamps, shortest: float, typical: float, is_strict: bo
     rounded = {float(simplest(Fraction(usual), Fraction(usual) / n)[0]) for n in (10, 100, 1000)}
     grids += [_grid(stamps, p) for p in (stamps.span / (stamps.count - 1), *sorted(rounded))]
     best = min(grids, key=lambda grid: grid.spread + 0.5 * grid.gaps / stamps.count)
-    if best.spread < (0.5 if is_strict else 0.9) and not best.crowded:
-        return best
-    return best if _mostly_regular(stamps, best.period) else None
+    fits = best.spread < (0.5 if stated else 0.9) and not best.crowded
+    # A clock that wanders leaves every fixed grid, while each interval still shows its length.
+    steady = _counted_grid(stamps, grids[0].period)
+    if steady and not (fits and best.gaps <= steady.gaps):
+        is_near = steady.spread < 2 and (not stated or abs(steady.period / stated - 1) < 0.02)
+        if is_near or _mostly_regular(stamps, steady.period):
+            return steady
+    return best if fits or _mostly_regular(stamps, best.period) else None
+
+
+def _counted_grid(stamps: Stamps, period: float) -> Grid | None:
+    """The grid of whole steps from row to row, if hardly any interval leaves their number open."""
+    if any((part < period / 2).any() for _, part in stamps.intervals()):
+        return None
+    is_clear = _mostly_regular(stamps, period, share=0.98, within=0.4)
+    return Grid(stamps, period, step=period) if is_clear else None
 
 
 def _mean_interval(stamps: Stamps, near: float) -> float:
@@ -191,12 +219,12 @@ def _whole_steps(stamps: Stamps, step: float) -> float:
     return stamps.span / float(steps)
 
 
-def _mostly_regular(stamps: Stamps, period: float, share: float = 0.8) -> bool:
+def _mostly_regular(stamps: Stamps, period: float, share: float = 0.8, within: float = 0.2) -> bool:
     """Whether that share of the intervals is near a whole number of periods."""
     regular = 0
     for _, intervals in stamps.intervals():
         steps = intervals / period
-        regular += int(np.count_nonzero(np.abs(steps - np.maximum(np.rint(steps), 1)) < 0.2))
+        regular += int(np.count_nonzero(np.abs(steps - np.maximum(np.rint(steps), 1)) < within))
     return regular >= share * (stamps.count - 1)
 
 
@@ -210,9 +238,10 @@ def _exact_period(found: Grid, stated: Fraction | None) -> tuple[Fraction, Grid]
     if digits <= max(1, math.log10(measured / doubt) - 1.5):
         candidates.append(simple)
     candidates += [simplest(measured, doubt / n)[0] for n in (2, 100)]
+    most = found.spread + min(found.spread + 0.01, 0.5 if found.step else math.inf)
     for period in candidates:
-        grid = found if float(period) == found.period else Grid(stamps, float(period))
-        if grid.length == found.length and grid.spread <= 2 * found.spread + 0.01:
+        grid = found if float(period) == found.period else Grid(stamps, float(period), found.step)
+        if grid.length == found.length and grid.spread <= most:
             break
     return period, grid
 
@@ -225,10 +254,13 @@ def _report(grid: Grid, notices: list[str]) -> None:
             f"{counted(grid.gaps, 'gap')} of the stamps; the longest, of {grid.longest_gap}, "
             f"ends at {stamps.rows.where(grid.row_after_longest_gap)}"
         )
+    is_hour = grid.longest_gap * grid.period >= 1800 and grid.period <= 3600
+    if stamps.rows.may_change_clocks and is_hour:
+        notices.append("the dates state no zone; if the clocks went forward, set 'time_zone'")
     scatter = grid.spread * grid.period
     rounding = min(1.5 * stamps.printed_step(), grid.period / 4)
     if scatter > max(rounding, 2 * stamps.float_error, 1e-6 * grid.period):
         notices.append(
-            f"the stamps jitter by {scatter:.3g} s peak to peak, and the rows are placed on a "
-            f"grid of {grid.period:.6g} s"
+            f"the stamps {'wander and ' if grid.step else ''}jitter by {scatter:.3g} s peak to peak, "
+            f"and the rows are placed on a grid of {grid.period:.6g} s"
         )

@@ -47,7 +47,8 @@ def _key(value: Any) -> Key:
 class FileSource(Block):
     """Plays columns of a data file: y[k] = the row stamped first stamp + k x period, or NaN.
 
-    It reads CSV and other text, LabVIEW .lvm, .npy, .npz, .mat, HDF5 and the results of a run.
+    It reads CSV and other text, xlsx, LabVIEW .lvm and TDMS, .npy, .npz, .mat, HDF5, netCDF,
+    Parquet, WAV, IAGA-2002 and the results of a run, also inside gzip, bzip2, xz or zip.
     Without a `period` of its own it takes that of the time stamps, or the one that the file
     states, or else the model's. The run ends with the file.
 
@@ -60,7 +61,9 @@ class FileSource(Block):
         "A name, or a number from 0; a list gives a vector. By default, the only column of data.",
         default=None,
     )
-    time: Columns = param("The column of time stamps, or [date, time of day].", default=None)
+    time: Columns = param(
+        "The column of time stamps, or their parts: [date, time of day].", default=None
+    )
     unit: UnitName = param("Unit of the output; the file's own is converted to it.", default=None)
     time_unit: UnitName = param("Unit of the stamps; by default the file's, or s.", default=None)
     time_zone: Text = param("Zone of dates that state none, like Europe/Paris.", default=None)
@@ -72,6 +75,10 @@ class FileSource(Block):
     encoding: Text = param("Code page of a text file that is not Unicode.", default=None)
     skip_lines: Integer = param("Lines to ignore at the top.", default=None, minimum=0)
     missing: Array = param("Numbers that mark a missing sample, like -999.", default=None)
+    part: Columns = param(
+        "The file in a zip, the sheet or the LabVIEW segment: a name, or a number from 0.",
+        default=None,
+    )
     out = Output(shape=None, missing=True)
     window = Data(variable=True)
     first = Data(dtype=int)  # the tick of the window's first row
@@ -96,6 +103,8 @@ class FileSource(Block):
         self.window = np.zeros((min(stream.window, stream.length), stream.width))
         for notice in stream.notices:
             self.notice(notice)
+        if stream.period is None:
+            self.notice(f"{self.path.name} gives no period, so its rows play at the model's")
 
     def kernels(self) -> Kernels:
         return {"step": FileSource.step_array} if self.signal_of("out").shape else {}

@@ -11,8 +11,8 @@ from ironbird.analysis.signals.reading import read_recording
 from ironbird.blocks import FileSource
 from ironbird.graphs.checks.check import check
 from ironbird.recordings import grid, stream, table
-from ironbird.recordings.formats import text_lines
 from ironbird.recordings.options import Options
+from ironbird.recordings.text import lines as text_lines
 from ironbird.runtime.simulation import Simulation
 from ironbird.testing import assert_conforms
 from support import cli, fault_of, write_model
@@ -36,6 +36,7 @@ def test_a_file_gives_the_period_the_duration_and_the_unit(tmp_path):
     assert_array_equal(result["v"].time, [0, 0.5, 1, 1.5])
     assert result["v"].attrs["units"] == "V"
     assert [n.split(": ")[2][:16] for n in result.notices] == [
+        "the stamps of co",
         "1 missing sample",
         "1 blank or non-n",
     ]

@@ -15,7 +15,7 @@ from support import fault_of
 def stamped(read):
     """Reads a file whose values are the numbers of their rows."""
 
-    def read_stamps(stamps, heading="t", **options):
+    def read_stamps(stamps, heading="t [s]", **options):
         rows = "".join(f"{stamp}\t{row}\n" for row, stamp in enumerate(stamps))
         return read(f"{heading}\tv\n{rows}", "v", time=0, **options)
 
@@ -123,8 +123,8 @@ def test_a_given_period_is_the_grid(stamped):
         ([0, 5, 10], {"heading": "time_us"}, "5e-6"),
         ([1871, 1872], {"heading": "year"}, 1),
         ([1871, 1872], {"time_unit": "day"}, 86400),
-        ([1700000000000, 1700000000020], {}, "0.02"),
-        ([1700000000123456789, 1700000000123456839, 1700000000123456889], {}, "5e-8"),
+        ([1700000000000, 1700000000020], {"heading": "t"}, "0.02"),
+        ([1700000000123456789, 1700000000123456839, 1700000000123456889], {"heading": "t"}, "5e-8"),
         (["45352.4166667", "45352.4583333", "45352.5"], {"time_unit": "day"}, 3600),
         (["2024-02-28", "2024-02-29", "2024-03-01"], {}, 86400),
         (["2024-03-01T10:00:00.999999999Z", "2024-03-01T10:00:01.000000001Z"], {}, "2e-9"),
@@ -172,7 +172,7 @@ def test_the_date_and_the_time_may_be_two_columns(read):
         (["2024-03-01T10:00:00Z", "2024-03-01T10:00:01"], {}, "Set 'time_zone'"),
         (["2024-10-27 02:30", "2024-10-27 02:00"], {}, "set 'time_zone'"),
         ([45352, 45353], {"heading": "date"}, "time_unit: day"),
-        ([45352.4166666667, 45352.4166782407], {}, "may be days or seconds"),
+        ([45352.4166666667, 45352.4166782407], {"heading": "t"}, "may be days or seconds"),
         ([0, 1], {"heading": "t [ticks]"}, "Set 'time_unit'"),
         ([0, 1], {"time_unit": "V"}, "V is not a unit of time"),
         (["first", "second"], {}, "holds no time stamps"),

@@ -44,7 +44,7 @@ SAVERS = {
 @pytest.mark.parametrize("name", SAVERS)
 def test_named_arrays(tmp_path, name):
     SAVERS[name](path := tmp_path / name)
-    scalar = read_recording(path, "x", time="t")
+    scalar = read_recording(path, "x", time="t", time_unit="s")
     assert (scalar.period, scalar.notices) == (Fraction(1, 8), ())
     assert_array_equal(scalar.values, MATRIX[:, 0], strict=True)
     assert_array_equal(read_recording(path, "m").values, MATRIX, strict=True)
@@ -58,7 +58,7 @@ def test_named_arrays(tmp_path, name):
 def test_the_columns_of_a_matrix_go_by_number(tmp_path, order, dtype):
     table = np.column_stack([np.arange(6) / 10, MATRIX]).astype(dtype, order=order)
     np.save(path := tmp_path / "table.npy", table)
-    recording = read_recording(path, [3, 1], time=0)
+    recording = read_recording(path, [3, 1], time=0, time_unit="s")
     assert (recording.period, recording.notices) == (Fraction(1, 10), ())
     assert_array_equal(recording.values, table[:, [3, 1]])
 

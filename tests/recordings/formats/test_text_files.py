@@ -10,7 +10,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ironbird as ib
-from ironbird.recordings.formats import text_lines
+from ironbird.recordings.text import lines as text_lines
 from support import fault_of
 
 PLAIN = "time,volts,count\n0.0,1.25,12\n0.1,-2.5,13\n0.2,1234.5,14000\n0.3,0.001,15\n"

@@ -6,11 +6,11 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.basics.text_files import marked_encoding
 from ironbird.recordings.cells import marks_no_value
+from ironbird.recordings.data_file import DataFile
 from ironbird.recordings.options import LINE_CHARACTERS
 from ironbird.recordings.table import fault
 
@@ -24,10 +24,8 @@ _STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in rang
 
 
 class TextFile:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path = path
-        with path.open("rb") as file:
-            head = file.read(4096)
+    def __init__(self, file: DataFile, encoding: str | None) -> None:
+        self._file, self.path, head = file, file.path, file.head
         marked = marked_encoding(head)
         self._encoding = marked or encoding or "utf-8"
         try:
@@ -40,10 +38,10 @@ class TextFile:
             ) from None
         if not marked and len(re.findall(rb"[\1-\10\16-\31]", head)) > 2 + len(head) // 100:
             raise fault(
-                path,
+                self.path,
                 None,
                 "this is neither text nor a format that can be read",
-                "Save it as CSV, .npy, .npz, .mat or HDF5.",
+                "Export it as CSV, or load it in Python (numpy.fromfile) and use numpy.save.",
             )
         self.has_stray_bytes = False
 
@@ -51,7 +49,7 @@ class TextFile:
         """Whole lines with Unix line ends, and the number of the first."""
         is_utf8 = self._encoding.startswith("utf-8")
         errors, number = "surrogateescape" if is_utf8 else "replace", 1
-        with self.path.open(encoding=self._encoding, errors=errors) as file:
+        with self._file.location.open(encoding=self._encoding, errors=errors) as file:
             while text := file.read(_PIECE_CHARACTERS):
                 text += file.readline(LINE_CHARACTERS)
                 last = text.rfind("\n", 0, -1) + 1

@@ -12,9 +12,9 @@ from itertools import chain, repeat
 from ironbird.graphs.basics.errors import brief
 from ironbird.recordings.table import counted, fault
 
-from .text_columns import Heading
-from .text_layout import Layout, is_value, is_word
-from .text_lines import SPACES, TextFile, records, split_line, uncommented
+from .columns import Heading
+from .layout import Layout, is_value, is_word
+from .lines import SPACES, TextFile, records, split_line, uncommented
 
 _STARTS_OTHERWISE = re.compile(r"\n[ \t\"]*[^-+.,;|\d \t\"]")
 _SUMMARY = re.compile(r"(?i)(totals?|sum|mean|average|avg|count)\W*")
@@ -108,8 +108,6 @@ class Body:
                 continue
             cells = split_line(record, layout.separator)
             if self._is_text(cells):
-                if layout.is_labview:  # the header of another segment
-                    continue
                 self.footer_line = self.footer_line or line
                 is_set_apart = position > 0 and not lines[position - 1].strip()
                 if is_set_apart and self._are_other_names(record, cells):
@@ -130,8 +128,6 @@ class Body:
                     raise fault(self._file.path, self._other_names, cause, "Save one table a file.")
                 self._check_width(cells, record, line)
                 sure, self.footer_line = len(numbers) + 1, None
-            elif layout.is_labview:
-                continue
             numbers.append(line)
             flat += cells[:width] + [""] * (width - len(cells))
         return Batch(numbers, lambda: flat, width, sure)
@@ -141,7 +137,7 @@ class Body:
         number, cell = next(((n, cell) for n, cell in enumerate(cells) if cell), (0, ""))
         if cell[:1].isdigit() or not is_word(cell):
             return False
-        if self._layout.is_labview or number in self._layout.numeric or _SUMMARY.fullmatch(cell):
+        if number in self._layout.numeric or _SUMMARY.fullmatch(cell):
             return number == 0 or not any(map(is_value, cells))
         return not any(map(is_value, cells)) and not self._has_row_form(cells)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,25 +11,33 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import brief
 from ironbird.recordings.cells import NumberReader, shown_mark
 from ironbird.recordings.choosing import keys_of
-from ironbird.recordings.dates import DateReader, find_date_order, has_either_order, is_date
+from ironbird.recordings.data_file import DataFile
+from ironbird.recordings.dates import (
+    DateReader,
+    find_date_order,
+    has_either_order,
+    is_date,
+    joined,
+    lacks_zone,
+)
 from ironbird.recordings.options import MARKS, Options
 from ironbird.recordings.table import Column, Floats, Rows, Spool, Table, counted, fault
 
-from .text_columns import read_heading
-from .text_layout import find_layout, is_value
-from .text_lines import SPACES, TextFile
-from .text_rows import Batch, Body
+from .columns import read_heading
+from .layout import find_layout, is_value
+from .lines import SPACES, TextFile
+from .rows import Batch, Body
 
 
 class TextTable(Table):
-    def __init__(self, path: Path, options: Options) -> None:
-        super().__init__(path)
+    def __init__(self, file: DataFile, options: Options) -> None:
+        super().__init__(file.path)
         self._options = options
-        self._file = TextFile(path, options.encoding)
+        self._file = TextFile(file, options.encoding)
         self._layout = find_layout(self._file, options)
         choices = [choice for choice in (options.columns, options.time) if choice is not None]
         wanted = {str(key) for choice in choices for key in keys_of(choice)}
-        self._heading = heading = read_heading(path, self._layout, wanted)
+        self._heading = heading = read_heading(file, self._layout, wanted)
         self.columns, self.names_line = heading.columns, heading.names_line
         self.notices += heading.notices
         if self._file.has_stray_bytes:
@@ -55,6 +62,7 @@ class TextTable(Table):
         body, has_numbers = self._body(), np.zeros(len(numbers), bool)
         written = count = unstamped = first_unstamped = 0
         for batch, part, times in self._parsed(body, numbers, time, example):
+            self._check_units(batch, chosen)
             keep = self._own_rows(batch, numbers)
             if times is not None:
                 keep &= np.isfinite(times)
@@ -89,6 +97,7 @@ class TextTable(Table):
             lambda row: int(lines.read(row, row + 1)[0, 0]),
             stamps_are_dates=is_date(example),
             stamp_origin=_origin(example),
+            may_change_clocks=lacks_zone(example) and not self._options.time_zone,
         )
 
     def _first_stamp(self, time: Sequence[Column], is_needed: bool) -> str:
@@ -133,6 +142,14 @@ class TextTable(Table):
         except ValueError:
             return None
         return part if len(part) == len(lines) else None
+
+    def _check_units(self, batch: Batch, chosen: Sequence[Column]) -> None:
+        for column in filter(self._heading.unit_columns.__contains__, chosen):
+            cells = batch.column(self._heading.unit_columns[column])[: batch.sure]
+            for cell, line in zip(cells, batch.lines, strict=False):
+                if cell.strip() not in ("", column.unit):
+                    cause = f"column {column} is in {brief(cell)} here, and in '{column.unit}' too"
+                    raise fault(self.path, line, cause, "Save the rows of each unit apart.")
 
     def _own_rows(self, batch: Batch, numbers: list[int]) -> NDArray[np.bool_]:
         """In a run's result, the rows of other signals' instants are blank."""
@@ -186,7 +203,4 @@ def _as_floats(lines: Sequence[int]) -> Floats:
 
 
 def _joined(batch: Batch, time: Sequence[Column]) -> list[str]:
-    parts = [batch.column(column.source[0]) for column in time]
-    if len(parts) == 1:
-        return parts[0]
-    return [f"{date.strip()} {clock.strip()}" for date, clock in zip(*parts, strict=True)]
+    return joined([batch.column(column.source[0]) for column in time])

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,11 +14,12 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.recordings.column_units import known_unit, seconds_in, split_heading
+from ironbird.recordings.data_file import DataFile
 from ironbird.recordings.periods import stated_period
 from ironbird.recordings.table import Column, fault
 
-from .text_layout import Layout, is_value
-from .text_lines import SPACES, split_line, uncommented
+from .layout import Layout, is_value, is_word
+from .lines import SPACES, split_line, uncommented
 
 _ELEMENT = re.compile(r"(.+?)((?:\[\d{1,6}\])+)")
 _SURELY_NAMES = {"t", "time", "date", "timestamp"}
@@ -33,17 +35,18 @@ class Heading:
     names_line: int | None = None
     lines: set[str] = field(default_factory=set)  # to know them when they come again
     notices: list[str] = field(default_factory=list)
+    unit_columns: dict[Column, int] = field(default_factory=dict)
     is_result: bool = False  # of a run, where a blank cell is an instant of another signal
 
 
-def read_heading(path: Path, layout: Layout, wanted: set[str]) -> Heading:
+def read_heading(file: DataFile, layout: Layout, wanted: set[str]) -> Heading:
     """Where several rows could hold the names, the `wanted` ones tell which does."""
-    rows = _heading_rows(layout)
+    rows = _heading_rows(layout) or _otherwise_separated(layout)
     positions = _names_and_units(layout, rows, wanted)
     names, units = [*(rows[position] for position in positions), [], []][:2]
     width = max(layout.width, len(names))
     if names and len(names) <= layout.numeric[-1]:
-        raise _too_few_names(path, layout, positions[0], len(names))
+        raise _too_few_names(file.path, layout, positions[0], len(names))
     head = map(layout.cells, range(layout.first, min(layout.first + 20, len(layout.lines))))
     numeric = {n for row in head for n, cell in enumerate(row[: len(names)]) if is_value(cell)}
     numeric.update(layout.numeric)
@@ -60,17 +63,15 @@ def read_heading(path: Path, layout: Layout, wanted: set[str]) -> Heading:
         heading.columns.append(
             Column(name, number, (number,), unit, (), aliases, number in numeric)
         )
-    if layout.is_labview:
-        _apply_labview(layout, heading.columns)
-        return heading
     others = {n: line for n, line in enumerate(layout.lines[: layout.first]) if n not in positions}
+    _apply_unit_columns(layout, heading)
     _apply_settings(layout, heading, others)
     prose = [line for line in others.values() if re.search(r"\w", line) and line[:4] != "sep="]
     may_hide_a_cell = layout.width == 1 and positions and not layout.lines[layout.first - 1]
     if may_hide_a_cell or any(uncommented(line) is None for line in prose):
         heading.notices.append(f"the data are taken to start at line {layout.first + 1}")
     heading.columns += _arrays(heading.columns)
-    heading.is_result = _apply_result(path, heading.columns)
+    heading.is_result = _apply_result(file.path.parent / file.name, heading.columns)
     return heading
 
 
@@ -119,13 +120,25 @@ def _heading_rows(layout: Layout) -> dict[int, list[str]]:
             rows[position] = cells
         elif comment is None or rows:
             break
-        if len(rows) == (1 if layout.is_labview else 4):
+        if len(rows) == 4:
             break
     if len(rows) == 1 and not layout.is_heading(*rows.values()):
         return {}
     # A comment between the names and the data is no heading, even if it has as many cells.
     plain = {n: cells for n, cells in rows.items() if uncommented(layout.lines[n]) is None}
     return plain if plain and max(plain) != max(rows) and layout.width > 1 else rows
+
+
+def _otherwise_separated(layout: Layout) -> dict[int, list[str]]:
+    """Names that are not separated as the data are, as numpy's savetxt lets one write them."""
+    above = [n for n in range(layout.first) if layout.lines[n].strip("#% ")]
+    for position in above[-1:] if layout.width > 1 else ():
+        line = layout.lines[position]
+        for separator in (",", ";", "\t", SPACES):
+            cells = _heading_cells(replace(layout, separator=separator), line, uncommented(line))
+            if len(cells) == layout.width and all(map(is_word, cells)) and not stated_period(line):
+                return {position: cells}
+    return {}
 
 
 def _heading_cells(layout: Layout, line: str, comment: str | None) -> list[str]:
@@ -142,7 +155,7 @@ def _heading_cells(layout: Layout, line: str, comment: str | None) -> list[str]:
         with_units = re.findall(r'"[^"]*"|[^\s(\[]\S*(?: [(\[][^)\]]*[)\]])?', text)
         for cells in (split_line(text, SPACES), with_units, re.split(r"\s{2,}|\t", text)):
             if len(cells) == layout.width:
-                return [cell.strip('"') for cell in cells]
+                return [cell.strip('",;') for cell in cells]
         # A date and a time of day are one cell, but may have a name each.
         cells = split_line(text, SPACES)
         for number, cell in enumerate(layout.sample[0]):
@@ -195,21 +208,14 @@ def _setting(pattern: re.Pattern[str], lines: Iterable[str]) -> str:
     return next((match[1] for line in lines if (match := pattern.search(line[:500]))), "")
 
 
-def _apply_labview(layout: Layout, columns: list[Column]) -> None:
-    """Each channel's settings stand above it, or above its own X_Value column."""
-    settings = {cells[0]: cells for cells in map(layout.cells, range(layout.first)) if cells}
-    has_many_axes = _cell(settings.get("X_Columns", []), 1) == "Multi"
-    axis = None
-    for number, column in enumerate(columns):
-        if column.name == "X_Value":
-            axis = column if column.has_numbers else None
-            continue
-        own = {key: _cell(cells, number) for key, cells in settings.items()}
-        if has_many_axes and not own.get("Delta_X"):
-            own = {key: _cell(cells, number - 1) for key, cells in settings.items()}
-        column.unit = own.get("Y_Unit_Label") or column.unit
-        column.axis = axis
-        column.period = stated_period(f"Delta_X\t{own.get('Delta_X', '').replace(',', '.')}")
+def _apply_unit_columns(layout: Layout, heading: Heading) -> None:
+    """A meter writes the unit of each reading in the next column."""
+    for column, following in itertools.pairwise(heading.columns):
+        is_units = following.name.lower() in ("unit", "units") and not following.has_numbers
+        if is_units and column.has_numbers and not column.unit:
+            cells = (_cell(row, following.source[0]) for row in layout.sample)
+            column.unit = next(filter(None, cells), "")
+            heading.unit_columns[column] = following.source[0]
 
 
 def _arrays(columns: list[Column]) -> list[Column]:

@@ -12,7 +12,7 @@ from ironbird.recordings.dates import is_date
 from ironbird.recordings.options import COLUMNS, LINES_ABOVE_DATA, Options
 from ironbird.recordings.table import fault
 
-from .text_lines import SPACES, TextFile, records, split_line, uncommented
+from .lines import SPACES, TextFile, records, split_line, uncommented
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": SPACES}
 _ONE_COLUMN = "\x1f"  # a separator that no line holds
@@ -39,7 +39,6 @@ class Layout:
     sample: list[list[str]]  # rows that are surely data
     numeric: list[int]  # the columns that hold numbers or dates in them
     width: int  # the cells that a row usually has
-    is_labview: bool
     first: int = 0  # the position of the first row of data
 
     def cells(self, position: int) -> list[str]:
@@ -57,9 +56,6 @@ class Layout:
 def find_layout(file: TextFile, options: Options) -> Layout:
     lines = _head(file, options.skip_lines or 0)
     start = options.skip_lines or 0
-    is_labview = lines[0].startswith("LabVIEW Measurement")
-    if is_labview:
-        start = next((n + 1 for n, line in enumerate(lines) if line.startswith("X_Value")), start)
     filled = [n for n in range(start, len(lines)) if uncommented(lines[n]) is None]
     likely = [n for n in filled if _STARTS_LIKE_DATA.match(lines[n])]
     with_digits = [n for n in filled if re.search(r"\d", lines[n])]
@@ -68,11 +64,11 @@ def find_layout(file: TextFile, options: Options) -> Layout:
     sample = [lines[n] for n in likely[len(likely) // 2 :][-_SAMPLE_ROWS:]]
     del sample[: -max(1, 200_000 // max(map(len, sample), default=1))]
     separator = _given_separator(options, lines) or _separator(sample)
-    layout = _measure(file, lines, sample, separator, is_labview, start)
-    if separator == "," and not _given_separator(options, lines) and not is_labview:
+    layout = _measure(file, lines, sample, separator, start)
+    if separator == "," and not _given_separator(options, lines):
         data = [lines[n] for n in likely if n >= layout.first]
         if _commas_are_in_numbers(file, layout, data, options):
-            return _measure(file, lines, sample, _ONE_COLUMN, is_labview, start)
+            return _measure(file, lines, sample, _ONE_COLUMN, start)
     return layout
 
 
@@ -131,7 +127,7 @@ def _separator(sample: list[str]) -> str:
 
 
 def _measure(
-    file: TextFile, lines: list[str], texts: list[str], separator: str, is_labview: bool, start: int
+    file: TextFile, lines: list[str], texts: list[str], separator: str, start: int
 ) -> Layout:
     sample = [split_line(text, separator) for text in texts]
     widths: Counter[int] = Counter()
@@ -146,7 +142,7 @@ def _measure(
         score.subtract(column for column, cell in enumerate(cells) if is_word(cell))
     width = max(widths, key=widths.__getitem__, default=0)
     numeric = sorted(column for column, points in score.items() if points > 0 and column < width)
-    layout = Layout(lines, separator, sample, numeric, width, is_labview)
+    layout = Layout(lines, separator, sample, numeric, width)
     first = _first_row(layout, start) if numeric else None
     if first is None:
         raise fault(
@@ -155,7 +151,7 @@ def _measure(
             f"there are no rows of numbers in the first {len(lines)} lines",
             "If the file has data, set 'separator', or 'skip_lines' to pass what is above them.",
         )
-    layout.first = start if is_labview else first
+    layout.first = first
     return layout
 
 

@@ -1,0 +1,1 @@
+"""Files of named arrays as tables, for the formats that hold them."""

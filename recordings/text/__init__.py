@@ -1,0 +1,1 @@
+"""Tables in text: their layout, headings and rows."""
