@@ -124,6 +124,9 @@ def _unit_of(column: Column, wanted: Unit | None, notices: list[str]) -> Unit | 
     if (unit := known_unit(text)) is None:
         outcome = f"the values are taken to be in {wanted}" if wanted else "it is left out"
         notices.append(f"'{text}' of column {column} is no known unit, so {outcome}")
+    elif wanted and re.fullmatch(r"cts?|LSBs?|lsb|ADU|DN", text) and not unit.converts_to(wanted):
+        notices.append(f"column {column} is in {text}, and the values are taken to be in {wanted}")
+        return None
     return unit
 
 

@@ -196,3 +196,22 @@ def test_bad_or_ambiguous_stamps_are_refused(stamped, stamps, options, message):
 )
 def test_a_stated_period_is_used(read, statement, period):
     assert read(f"{statement}\nv\n1\n2\n", "v").period == period
+
+
+def test_a_wandering_clock_has_only_its_true_gap(stamped):
+    kept = np.delete(np.arange(2000), range(1000, 1015))
+    offsets = np.sin(kept * np.pi / 2000) + np.random.default_rng(4).uniform(-0.18, 0.18, 1985)
+    recording = stamped((kept + offsets) * 1.225e-3)
+    assert recording.period == Fraction("1.225e-3")
+    assert_array_equal(filled(recording), kept)
+
+
+def test_seconds_are_assumed_with_a_notice(stamped):
+    assert "taken as seconds" in stamped([20000000, 20005000], "timestamp").notices[0]
+
+
+def test_a_meters_buffer_gives_its_period_and_unit(read):
+    rows = (f"{k},Volt DC,05/26/2023,13:00:0{k // 4},.{k % 4 * 25}\n" for k in range(6))
+    text = "Reading,Unit,Date,Time,Fractional Seconds\n" + "".join(rows)
+    assert (read(text).period, str(read(text).unit)) == (0.25, "V")
+    assert "is in 'Ohm' here" in fault_of(read, text.replace("1,Volt DC", "1,Ohm"))

@@ -248,3 +248,12 @@ def test_any_text_gives_samples_or_a_model_error(read, parts, column, time):
         assert "data.csv" in str(error)
     else:
         assert len(values) and not np.isinf(values).any()
+
+
+@pytest.mark.parametrize("text", ["# t acc\n0,1\n2,1.5\n", "# t,acc\n0 1\n2 1.5\n"])
+def test_names_may_be_separated_otherwise_than_the_data(read, text):
+    assert_array_equal(read(text, "acc").values, [1, 1.5])
+
+
+def test_cycles_convert_to_radians(read):
+    assert_allclose(read("% Time (s), Phase (cyc)\n0.0, 0.25\n", unit="rad").values, np.pi / 2)
