@@ -257,10 +257,11 @@ def _report(grid: Grid, notices: list[str]) -> None:
     is_hour = grid.longest_gap * grid.period >= 1800 and grid.period <= 3600
     if stamps.rows.may_change_clocks and is_hour:
         notices.append("the dates state no zone; if the clocks went forward, set 'time_zone'")
+    motion = "wander and jitter" if grid.step else "jitter"
     scatter = grid.spread * grid.period
     rounding = min(1.5 * stamps.printed_step(), grid.period / 4)
     if scatter > max(rounding, 2 * stamps.float_error, 1e-6 * grid.period):
         notices.append(
-            f"the stamps {'wander and ' if grid.step else ''}jitter by {scatter:.3g} s peak to peak, "
+            f"the stamps {motion} by {scatter:.3g} s peak to peak, "
             f"and the rows are placed on a grid of {grid.period:.6g} s"
         )

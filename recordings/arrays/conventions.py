@@ -15,12 +15,11 @@ from ironbird.recordings.table import Floats
 
 from .variable import Variable, in_memory, on_demand
 
+# Bytes have none: every value of theirs may be meant.
 _DEFAULT_FILLS = {
-    "i1": -127,
     "i2": -32767,
     "i4": -(2**31) + 1,
     "i8": -(2**63) + 2,
-    "u1": 255,
     "u2": 65535,
     "u4": 2**32 - 1,
     "u8": 2**64 - 2,

@@ -104,13 +104,13 @@ def _variable(
     is_netcdf = "_NCProperties" in above or attrs.keys() & {"_Netcdf4Dimid", "_Netcdf4Coordinates"}
     fill = default_fill(item.dtype)
     is_filled = item.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED
-    if is_filled and item.fillvalue == fill or is_netcdf and item.dtype.itemsize > 1:
+    if is_filled and item.fillvalue == fill or is_netcdf:
         variable.default_fill = None if "signals" in above else fill
     if is_netcdf and variable.axes[:1] > ("",) and item.maxshape[0] is None:
         # Along an unlimited dimension, what has not been written yet is missing.
         count = max(len(item), len(item.dims[0][0]))
         variable.shape = (count, *item.shape[1:])
-        variable.read = _padded(variable.read, len(item), attrs.get("_FillValue", fill))
+        variable.read = _padded(variable.read, len(item), attrs.get("_FillValue", fill or 0))
     return variable
 
 

@@ -120,7 +120,7 @@ class _Measurement(Table):
             count += len(lines)
             has_numbers |= np.isfinite(part[:, : len(chosen)]).any(0)
         if not has_numbers.all():
-            cause = f"column {chosen[has_numbers.argmin()]} holds no numbers"
+            cause = f"column {chosen[int(has_numbers.argmin())]} holds no numbers"
             raise fault(self.path, self.names_line, cause, "Choose another column.")
         if not self._first.seconds(numbers[0]) and numbers[0]:
             self.notices.append(f"the X of column {chosen[0]} is no time, so it gives no period")
