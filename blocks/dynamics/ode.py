@@ -25,6 +25,7 @@ from ironbird.graphs.contract.params import Formula, Kind, Param, UnitName, para
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, computes
 
 from .solver import Dynamics
+from .switches import Switches
 
 
 class NamedFormulas(Kind[Mapping[str, Any], dict[str, tuple[Any, Unit | None]]]):
@@ -73,7 +74,9 @@ class ODE(Dynamics):
     numbers, in the units that `states` and `inputs` give, and per second.
 
     Both methods are explicit, so stiff equations take many steps. rk45 stops the run where it
-    cannot keep to its tolerance; rk4 is faster, and checks nothing.
+    cannot keep to its tolerance, and ends a step at each switch of a comparison, abs, min, max,
+    sign, % or rounding, so no pulse is too short for it. A narrow smooth peak needs `substeps`.
+    rk4 is faster, and notices only that its steps diverge.
 
     Example:
         {type: ode, states: {a: rad, w: rad/s}, derivatives: [w, u - 9.8 * sin(a)], x0: [5 deg, 0]}
@@ -160,6 +163,7 @@ class ODE(Dynamics):
         printer = Printer(inputs | states_in("x") | {"t": ("t", ())}, "derivatives")
         lines = [f"slope[{i}] = {printer(tree)}" for i, tree in enumerate(self._slopes)]
         self._kernels = {"derivative": define("derivative", lines, "self, t, x, slope")}
+        self._watch(Switches(self._slopes, list(self.states), printer))
         lines = [f"self.x{i}_ = self.state[{i}]" for i in range(len(self.states))]
         self._kernels["give_each"] = computes(*self.states)(define("give_each", lines))
 
@@ -174,6 +178,15 @@ class ODE(Dynamics):
             kernel = define(f"give_y{number}", lines)
             self._kernels[f"give_y{number}"] = computes(name, reads=reads)(kernel)
         self.numbers = printer.numbers
+
+    def _watch(self, switches: Switches) -> None:
+        if switches.read_states and self.method == "rk4":
+            self.notice("rk4 steps over the switches in its formulas; rk45 finds each of them")
+        elif switches.read_states:
+            self.switch_reads_state = switches.read_states
+            self.switch_cuts = np.zeros(len(switches.read_states))
+            self._kernels["mode_bound"] = switches.kernel()
+            self._kernels["clear_part"] = Dynamics.part_before_switches
 
     def kernels(self) -> Kernels:
         return {**super().kernels(), **self._kernels}
