@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,9 +21,10 @@ _POWER_OF_TIME = {"kp": 0, "ki": 1, "kd": -1}
 class PID(Block):
     """A controller: y = (kp + ki / s + kd s / (1 + filter_time s)) e, kept from lower to upper.
 
-    The integral is forward Euler and the derivative backward Euler, from rest. The error e is `in`,
-    less `measurement` if that is wired; the derivative then acts on the measurement alone, so a
-    step of the set point gives no kick. A gain may carry a unit; a bare one counts time in seconds.
+    The integral is forward Euler and the derivative backward Euler. The derivative is zero at the
+    first sample, and after a reset. The error e is `in`, less `measurement` if that is wired; the
+    derivative then acts on the measurement alone, so a step of the set point gives no kick. A gain
+    may carry a unit; a bare one counts time in seconds.
 
     Example:
         {type: pid, kp: 2, ki: 5, kd: 0.1, filter_time: 20 ms, lower: -3, upper: 3}
@@ -68,7 +70,7 @@ class PID(Block):
     integral = State()
     lost = State()
     derivative = State()
-    previous = State()
+    previous = State(math.nan)
 
     def _term_unit(self, gain: str, source: Unit | None) -> Unit | None:
         if not (own := self.unit_of(gain)):
@@ -120,7 +122,8 @@ class PID(Block):
     def step(self) -> None:
         error = self.in_ - self.measurement
         watched = self.input_weight * self.in_ - self.measurement
-        change, self.previous = watched - self.previous, watched
+        change = 0.0 if math.isnan(self.previous) else watched - self.previous
+        self.previous = watched
         self.derivative = self.derivative_pole * self.derivative + self.derivative_gain * change
         wanted = self.proportional_gain * error + self.integral + self.derivative
         self.out = wanted

@@ -15,7 +15,14 @@ from ironbird.graphs.contract.params import Array, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
 from .realisation import Matrices, discretise
-from .systems import LinearSystemValue, System, checked_matrices, realise_polynomials, realise_roots
+from .systems import (
+    LinearSystemValue,
+    System,
+    TakenAsContinuous,
+    checked_matrices,
+    realise_polynomials,
+    realise_roots,
+)
 from .transfer import Linear
 
 
@@ -226,6 +233,11 @@ class LinearSystem(Discretised):
         return self.system.period
 
     def setup(self) -> None:
+        if isinstance(self.system, TakenAsContinuous):
+            self.notice(
+                "the system's dt is None, and it is taken as continuous, though python-control "
+                "steps it as discrete; give it dt=0 for continuous, or dt=True for discrete"
+            )
         own = self.system.period
         if own and abs(own / self.exact_dt - 1) > 1e-9:
             raise ModelError(

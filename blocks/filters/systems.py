@@ -31,6 +31,10 @@ class System(NamedTuple):
     has_own_states: bool = False
 
 
+class TakenAsContinuous(System):
+    """A system whose `dt` is None, which in python-control leaves its kind of time open."""
+
+
 def checked_matrices(A: Matrix, B: Matrix, C: Matrix | None, D: Matrix | None) -> Matrices:
     """A flat B is a column and a flat C a row. C is the identity by default, and D zero."""
     A = np.atleast_2d(A)
@@ -109,6 +113,8 @@ class LinearSystemValue(Kind[Any, System]):
                 parts |= {"A": [[0]], "B": np.zeros((1, inputs)), "C": np.zeros((outputs, 1))}
             if dt := getattr(value, "dt", None):
                 parts["dt"] = dt
+            elif dt is None and hasattr(value, "isdtime") and np.size(value.poles()):
+                parts["dt"] = None
         else:
             return plain(value)
         return {
@@ -129,7 +135,8 @@ class LinearSystemValue(Kind[Any, System]):
         if not is_whole or sum(bool(parts.keys() & form) for form in _FORMS) > 1:
             raise ModelError("needs exactly one whole form", hint)
         try:
-            return _system(parts)
+            system = _system(parts)
+            return TakenAsContinuous(*system) if value.get("dt", 0) is None else system
         except ModelError as error:
             fault = error.faults[0]
             cause = f"{fault.param}: {fault.cause}" if fault.param else fault.cause

@@ -14,6 +14,8 @@ def normalised(q: QuaternionLike) -> Quaternion:
     length = math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
     if length == 0:
         raise ValueError("a quaternion of zero length is no rotation; the identity is [0, 0, 0, 1]")
+    if length == math.inf:
+        raise ValueError("a quaternion of infinite length is no rotation")
     return q[0] / length, q[1] / length, q[2] / length, q[3] / length
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.kernel_types import Floats, Kernels, Vector
+from ironbird.graphs.contract.kernel_types import Floats, Kernels, Matrix, Vector
 from ironbird.graphs.contract.params import Array, Flag, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal
 
@@ -26,6 +26,7 @@ from .quaternions import (
 _FORMS = {"quaternion": (4,), "matrix": (3, 3), "rotation_vector": (3,), "euler": (3,)}
 _AXES = tuple(a + b + c for a in "xyz" for b in "xyz" for c in "xyz" if a != b != c)
 _GIMBAL_LOCK = 1e-12
+_MOST_SKEW = 0.02  # in an element of A A'; a rotation written to two decimals passes
 
 
 def unit_quaternion(values: Floats, name: str) -> Vector:
@@ -109,7 +110,8 @@ class ConvertRotation(Block):
     A `quaternion` has its scalar last, and comes out normalised with a scalar that is not
     negative. A `matrix` is A(q) of `rotate`: reference to body. A `rotation_vector` is the axis
     times the angle. `euler` angles are turns about the body's own axes in the order of `axes`, so
-    zyx is yaw, pitch and roll, as scipy's "ZYX". In gimbal lock the third angle is 0.
+    zyx is yaw, pitch and roll, as scipy's "ZYX". In gimbal lock the third angle is 0. A matrix
+    that mirrors, or that stretches by more than 1 %, stops the run.
 
     Example:
         {type: convert_rotation, given: euler, axes: zyx, to: quaternion}
@@ -152,6 +154,7 @@ class ConvertRotation(Block):
     def read_matrix(self) -> Quaternion:
         """The row of 4 q q' with the largest diagonal element, which is never near zero."""
         m = self.in_
+        _refuse_other_than_rotation(m)
         trace = m[0, 0] + m[1, 1] + m[2, 2]
         sx, sy, sz = m[1, 2] - m[2, 1], m[2, 0] - m[0, 2], m[0, 1] - m[1, 0]
         xy, xz, yz = m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[1, 2] + m[2, 1]
@@ -201,6 +204,19 @@ class ConvertRotation(Block):
         self.out[0] = _wrapped(half_sum + half_difference)
         self.out[1] = middle - math.pi / 2 if has_three_axes else middle
         self.out[2] = -handedness * last if has_three_axes else last
+
+
+def _refuse_other_than_rotation(m: Matrix) -> None:
+    determinant = 0.0
+    for i in range(3):
+        for j in range(i + 1):
+            product = m[i, 0] * m[j, 0] + m[i, 1] * m[j, 1] + m[i, 2] * m[j, 2]
+            if abs(product - (1.0 if i == j else 0.0)) > _MOST_SKEW:
+                raise ValueError("the matrix is no rotation: its rows are not orthonormal")
+        j, k = (i + 1) % 3, (i + 2) % 3
+        determinant += m[0, i] * (m[1, j] * m[2, k] - m[1, k] * m[2, j])
+    if determinant < 0:
+        raise ValueError("the matrix is a mirror, not a rotation: its determinant is -1")
 
 
 def _wrapped(angle: float) -> float:

@@ -92,9 +92,16 @@ def test_integrator_multiplies_the_unit_by_time(source, settings, unit, value):
 def test_pid_is_the_sum_of_its_three_terms():
     integral = signal.lfilter([0, 5 * 0.1], [1, -1], NOISE)
     lag = signal.cont2discrete(([0.3, 0], [0.25, 1]), 0.1, "backward_diff")
-    expected = 2 * NOISE + integral + signal.lfilter(lag[0][0], lag[1], NOISE)
+    expected = 2 * NOISE + integral + signal.lfilter(lag[0][0], lag[1], NOISE - NOISE[0])
     out = drive(PID(kp=2, ki=5, kd=0.3, filter_time=0.25), NOISE, period=0.1, compiled=False).out
     np.testing.assert_allclose(out, expected, atol=1e-13)
+
+
+def test_the_first_sample_and_a_reset_give_no_derivative_kick():
+    block, level = PID(kp=4, kd=10, filter_time=0, initial=20), np.array([313, 313, 300, 301])
+    found = drive(block, level, measurement=level, reset=[0, 0, 1, 0], compiled=False)
+    assert found.out.tolist() == [20, 20, 20, 10]
+    assert drive(block, [2, 2], compiled=False).out.tolist() == [28, 28]
 
 
 def test_set_point_gives_no_derivative_kick():
@@ -119,9 +126,9 @@ def test_anti_windup(method, after, sign):
 
 def test_pid_gains_carry_units():
     block = PID(kp="2 N/m", ki="60 N/m/min", kd="500 mN*s/m", filter_time=0)
-    result = drive(block, [1000, 1000], units="mm", compiled=False)
+    result = drive(block, [0, 1000, 1000], units="mm", compiled=False)
     assert result.units["out"] == "N"
-    np.testing.assert_allclose(result.out, [2.5, 3])
+    np.testing.assert_allclose(result.out, [0, 2.5, 3])
 
 
 @pytest.mark.parametrize("harmonic", [1, 3])

@@ -185,3 +185,12 @@ def test_discrete_system_brings_its_period():
 )
 def test_refusals(block, words):
     assert words in fault_of(drive, block, [1.0])
+
+
+@pytest.mark.parametrize(("den", "dt", "says"), [([1, 2], None, 1), ([1, 2], 0, 0), ([1], None, 0)])
+def test_a_system_that_leaves_its_kind_of_time_open_gets_a_notice(den, dt, says):
+    graph = ib.Graph(period=1, duration=2)
+    block = graph.add("y", LinearSystem(system=control.tf([1], den, dt=dt)))
+    graph.wire(graph.add("u", ib.blocks.Constant(value=1)), block)
+    graph.record(y=block)
+    assert str(ib.run(graph, compiled=False).notices).count("taken as continuous") == says

@@ -84,3 +84,20 @@ def test_the_attitude_follows_the_body_rate():
     for q, rate in zip(got, V, strict=True):
         close(q, expected.as_quat())
         expected = expected * Rotation.from_rotvec(rate * 0.5)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "words"),
+    [
+        (np.diag([1, 1, -1]), "mirror"),
+        (-np.eye(3), "mirror"),
+        (np.zeros((3, 3)), "not orthonormal"),
+        (2 * np.eye(3), "not orthonormal"),
+        ([[1, 0, 0], [0.6, 0.8, 0], [0, 0, 1]], "not orthonormal"),
+    ],
+)
+def test_a_matrix_that_is_no_rotation_stops_the_run(matrix, words):
+    block = ib.blocks.ConvertRotation(given="matrix", to="euler")
+    rounded = [[0.71, 0.71, 0], [-0.71, 0.71, 0], [0, 0, 1]]
+    with pytest.raises(ib.RunError, match=f"t = 1 s.*{words}"):
+        ib.testing.drive(block, np.array([rounded, matrix], float), compiled=False)
