@@ -39,6 +39,10 @@ class Section:
         w = z_less_one(cycles)
         return np.polyval(self.num, w) / np.polyval(self.den, w)
 
+    def denominator(self, cycles: Floats) -> Complexes:
+        """As a polynomial of 1/z."""
+        return np.polyval(self.den, z_less_one(cycles)) * _lag(cycles * self.order)
+
     def matrices(self) -> Matrices:
         """A x + B u is the change of x per sample."""
         return from_polynomials(self.num, self.den)
@@ -68,6 +72,10 @@ class Ratio:
         num, den = map(_value, (self.num, self.den), self._shifted, (cycles, cycles))
         return _lag(cycles * self.delay) * num / den
 
+    def denominator(self, cycles: Floats) -> Complexes:
+        """As a polynomial of 1/z."""
+        return _value(self.den, self._shifted[1], cycles)
+
     def matrices(self) -> Matrices:
         """A x + B u is the change of x per sample."""
         size = self.order + 1
@@ -89,7 +97,7 @@ Filter = Section | Ratio
 
 
 def _lag(cycles: Any) -> Complexes:
-    return np.exp(-2j * np.pi * (cycles % 1))
+    return np.exp(-2j * np.pi * (cycles - np.floor(cycles.real)))
 
 
 def _in_w(falling: Floats) -> Floats | None:
@@ -105,6 +113,8 @@ def _in_w(falling: Floats) -> Floats | None:
 
 def _value(rising: Floats, shifted: Floats | None, cycles: Floats) -> Complexes:
     """A polynomial of 1/z, in whichever form loses fewer digits at each frequency."""
+    if len(rising) == 1:
+        return np.full(len(cycles), rising[0], complex)
     width = math.isqrt(len(rising))
     rows = np.pad(rising, (0, -len(rising) % width)).reshape(-1, width)
     within = _lag(np.outer(cycles, np.arange(width))) @ rows.T

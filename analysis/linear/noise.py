@@ -22,7 +22,7 @@ from .circuit import Circuit, Model, Period, Where
 from .filters import Floats
 from .frequencies import LOWEST, band_of, cycles_of, grid
 from .network import Network, Vertex, elements, is_built_in
-from .poles import order_of, poles_of, stability
+from .poles import order_of, poles_of, stability_of
 from .response import responses
 from .statements import Noise, asked_block, noise_statement
 from .transfers import Band, Frequencies, Transfer
@@ -76,7 +76,7 @@ def predict_noise(
         raise ModelError(f"no noise reaches '{end.name}'", hint, place=model.place)
     part = network.between(starts, end.vertex)
     dt, poles = float(network.single_period(part, faults)), poles_of(part)
-    if stability(poles) == "unstable":
+    if (poles.stability if poles else stability_of(part)) == "unstable":
         cause = f"the path to '{end.name}' is unstable, so its noise has no spectrum"
         raise ModelError(cause, "`ironbird check` names the blocks.", place=model.place)
 

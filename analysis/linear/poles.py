@@ -14,8 +14,10 @@ from ironbird.graphs.basics.errors import ModelError
 from .filters import Complexes, Floats
 from .network import Vertex
 from .response import loops_in_order
+from .winding import stability_by_winding
 
 MOST_STATES = 1000
+MOST_JUDGED = 400  # states; beyond, counting the poles is quicker than finding them
 _ROUNDING = 1e-14  # of a pole that was meant to lie on the unit circle
 
 
@@ -38,8 +40,15 @@ class Poles(NamedTuple):
         return "marginal" if (self.growth >= -self.errors).any() else "stable"
 
 
-def stability(poles: Poles | None) -> str:
-    return "unknown" if poles is None else poles.stability
+def stability_of(part: Any) -> str:
+    """The worst verdict on any of its loops and filters."""
+    verdicts = {
+        stability_by_winding(piece, order)
+        if (order := order_of(piece)) > MOST_JUDGED
+        else eigenvalues(state_space(piece).A).stability
+        for piece in recursions(part)
+    }
+    return next((v for v in ("unstable", "unknown", "marginal") if v in verdicts), "stable")
 
 
 def order_of(part: Any) -> int:

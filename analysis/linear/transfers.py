@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,12 +17,13 @@ from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import ONE
 
 from .circuit import Circuit, Model, Period, Point, Where
-from .filters import Complexes, Floats
+from .filters import Complexes, Floats, Ratio
 from .frequencies import LOWEST, band_of, below_the_corners, cycles_of, grid
 from .margins import Margins, margins_of
 from .network import Vertex
-from .poles import MOST_STATES, Poles, eigenvalues, order_of, poles_of, stability, state_space
+from .poles import MOST_JUDGED, Poles, eigenvalues, order_of, poles_of, stability_of, state_space
 from .response import responses
+from .winding import evenly, refined, stability_by_winding
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 Frequencies = ArrayLike | Sequence[float | str] | None
 Band = Sequence[float | str] | None
 _MOST_EXPORTED = 5000
+_LIGHT_DAMPING = 1e-7  # it settles which way the phase jumps at an undamped pole or zero
 
 
 def transfer(
@@ -109,8 +112,8 @@ class Transfer:
 
     @property
     def stability(self) -> str:
-        """Of its own poles: stable, marginal or unstable, or unknown beyond 1000 states."""
-        return stability(self._poles)
+        """Of its own poles: stable, marginal or unstable; unknown if they defy counting."""
+        return stability_of(self._part)
 
     def bode(self, frequencies: Frequencies = None, *, band: Band = None) -> xr.Dataset:
         """The complex `response`, its `magnitude` and its `phase` in degrees.
@@ -126,17 +129,59 @@ class Transfer:
             cycles = grid(*(edges or (self._lowest(), 0.5)), self._poles, order)
         else:
             cycles = cycles_of(frequencies, dt)
-        start = min(self._lowest(), cycles.min() / 2)
-        dense = np.union1d(grid(start, cycles.max(), self._poles, order), cycles)
-        values = self._at(dense)
-        chosen = np.searchsorted(dense, cycles)
+        values = self._at(cycles)
         variables = {
-            "response": ("frequency", values[chosen], {"units": self.unit}),
-            "magnitude": ("frequency", np.abs(values[chosen]), {"units": self.unit}),
-            "phase": ("frequency", _phase(dense, values)[chosen], {"units": "deg"}),
+            "response": ("frequency", values, {"units": self.unit}),
+            "magnitude": ("frequency", np.abs(values), {"units": self.unit}),
+            "phase": ("frequency", self._phase_at(cycles), {"units": "deg"}),
         }
         coords = {"frequency": ("frequency", cycles / dt, {"units": "Hz"})}
         return xr.Dataset(variables, coords, {"name": self.name, "notes": "\n".join(self.notes)})
+
+    @cached_property
+    def _bulk_delay(self) -> int:
+        """The samples of pure delay that every path passes once."""
+        total, ends = 0, (self._start.vertex, self._end.vertex)
+        for before, after, stage in self._part.edges(data="filter"):
+            if isinstance(stage, Ratio) and stage.delay:
+                rest = nx.restricted_view(self._part, [], [(before, after)])
+                if not nx.has_path(rest, *ends) and not nx.has_path(rest, after, before):
+                    total += stage.delay
+        return total
+
+    def _followed(self, low: float, high: float, through: Floats) -> tuple[Floats, Complexes]:
+        """Frequencies that resolve the response less its bulk delay, and its logarithm there."""
+        order = order_of(self._part) - self._bulk_delay
+        damping = min(_LIGHT_DAMPING, 1e-4 / max(order, 1))
+
+        def logarithm(cycles: Floats) -> Complexes:
+            damped = self._at(cycles * (1 - 1j * damping))
+            return np.log(damped) + 1j * math.tau * cycles * self._bulk_delay
+
+        even = evenly(high, order)
+        parts = [grid(low, high, self._poles, 0), even[even > low], through]
+        return refined(logarithm, np.unique(np.concatenate(parts)), damping / 10)[:2]
+
+    def _phase_at(self, cycles: Floats) -> Floats:
+        """In degrees. A lightly damped copy of the response says which turn it is on."""
+        dense, logs = self._followed(min(self._lowest(), cycles.min() / 2), cycles.max(), cycles)
+        guide = _unwrapped(dense, logs)[np.searchsorted(dense, cycles)]
+        guide -= 360 * cycles * self._bulk_delay
+        values = self._at(cycles)
+        angle = np.where(np.isfinite(values) & (values != 0), np.angle(values, deg=True), np.nan)
+        return angle + 360 * np.round((guide - angle) / 360)
+
+    def _closed_stability(self, gain: float) -> str:
+        """Of the loop 1 + gain L."""
+        closed, back = self._part.copy(), Vertex(self._end.name, "<closed>", 0, "wire")
+        if order_of(closed) <= MOST_JUDGED:
+            A, B, C, D = state_space(closed, self._start.vertex, self._end.vertex)
+            if gain * D == -1:
+                return "unknown"
+            return eigenvalues(A - gain * B @ C / (1 + gain * D)).stability
+        closed.add_edge(self._end.vertex, back, gain=-gain)
+        closed.add_edge(back, self._start.vertex, gain=1.0)
+        return stability_by_winding(closed, order_of(closed))
 
     def _lowest(self) -> float:
         lowest = below_the_corners(self._at)
@@ -147,11 +192,15 @@ class Transfer:
     def margins(self) -> Margins:
         """The margins of this function as the gain L of a loop with negative feedback."""
         closed, order = None, order_of(self._part)
-        if order <= MOST_STATES:
+        if order <= MOST_JUDGED:
             A, B, C, D = state_space(self._part, self._start.vertex, self._end.vertex)
             closed = eigenvalues(A - B @ C / (1 + D)) if D != -1 else None
-        cycles = np.union1d(*(grid(LOWEST, 0.5, poles, order) for poles in (self._poles, closed)))
-        return margins_of(self._at, cycles, self.period, stability(closed))
+        parts = [grid(LOWEST, 0.5, poles, 0) for poles in (self._poles, closed)]
+        parts.append(evenly(0.5, order)[1:])
+        if self._poles is None:  # its sharp peaks have to be searched for
+            parts.append(self._followed(self._lowest(), 0.5, np.zeros(0))[0])
+        cycles = np.unique(np.concatenate(parts))
+        return margins_of(self._at, cycles, self.period, self._closed_stability, self._phase_at)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, band: Band = None) -> Figure:
         """A Bode plot, which for a loop gain shows the margins too."""
@@ -173,14 +222,14 @@ class Transfer:
         return control.ss(np.eye(order) + A, B, C, D, self.period)
 
 
-def _phase(cycles: Floats, values: Complexes) -> Floats:
-    is_sound = np.isfinite(values) & (values != 0)
-    phase = np.full(len(values), np.nan)
-    cycles, values = cycles[is_sound], values[is_sound]
-    if len(values) > 1:
-        turning = np.degrees(np.unwrap(np.angle(values)))
-        other = min(20, len(values) - 1)
-        slope = math.log(abs(values[other] / values[0])) / math.log(cycles[other] / cycles[0])
+def _unwrapped(cycles: Floats, logs: Complexes) -> Floats:
+    is_sound = np.isfinite(logs)
+    phase = np.full(len(logs), np.nan)
+    cycles, logs = cycles[is_sound], logs[is_sound]
+    if len(logs) > 1:
+        turning = np.degrees(np.unwrap(logs.imag))
+        other = min(20, len(logs) - 1)
+        slope = (logs[other] - logs[0]).real / math.log(cycles[other] / cycles[0])
         # A positive gain starts at 90 x slope, and a negative one 180 degrees below that.
         phase[is_sound] = turning + 360 * round((90 * round(slope) - 90 - turning[0]) / 360)
     return phase

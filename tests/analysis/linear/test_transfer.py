@@ -142,7 +142,7 @@ def test_margins_of_loops_with_closed_forms():
     assert found.gain_range == pytest.approx((0.5, 5.5))
     found = loop_gain(loop(b.Gain(k=0.25), b.Delay(samples=3000)), "y").margins()
     assert (found.gain_margin, found.modulus_margin) == pytest.approx((4, 0.75))
-    assert (found.phase_margin, found.stability) == (np.inf, "unknown")
+    assert (found.phase_margin, found.stability) == (np.inf, "stable")
 
 
 def test_an_undamped_resonance_is_no_phase_crossing():
