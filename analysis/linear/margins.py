@@ -138,7 +138,8 @@ def _least_distance(response: Response, cycles: Floats, dt: float) -> tuple[floa
     points, rows = np.broadcast_to(cycles, (len(best), len(cycles))), np.arange(len(best))
     for _ in range(7):
         beside = np.clip([best - 1, best + 1], 0, points.shape[1] - 1)
-        points = np.linspace(*points[rows, beside], 33, axis=1)
+        low, high = points[rows, beside]
+        points = np.linspace(low, high, 33, axis=1)
         sizes = distance(points)
         best = sizes.argmin(axis=1)
     return float(sizes.min()), float(points.flat[sizes.argmin()] / dt)

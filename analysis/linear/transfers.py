@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import ONE
@@ -103,7 +103,7 @@ class Transfer:
     def __repr__(self) -> str:
         return f"<Transfer of {self.name}>"
 
-    def _at(self, cycles: Floats) -> Complexes:
+    def _at(self, cycles: NDArray[Any]) -> Complexes:
         return responses(self._part, [self._start.vertex], self._end.vertex, cycles)[0]
 
     @cached_property

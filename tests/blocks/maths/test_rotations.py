@@ -68,7 +68,8 @@ def test_euler_angles_equal_scipy_and_survive_gimbal_lock(axes):
 
 @pytest.mark.parametrize("given, to", [("matrix", "euler"), ("rotation_vector", "matrix")])
 def test_the_other_forms_compile(given, to):
-    testing.assert_conforms(b.ConvertRotation(given=given, to=to))
+    values = Q.as_matrix() if given == "matrix" else None
+    testing.assert_conforms(b.ConvertRotation(given=given, to=to), values)
 
 
 def test_what_is_no_rotation_is_refused():
