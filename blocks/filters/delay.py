@@ -56,7 +56,7 @@ class Delay(Block):
         if self.time is not None:
             count = whole_periods(self.time, self.exact_dt)
         check_state_size(8 * count)
-        self.line = np.full(max(count, 1), self.initial)
+        self.line = np.broadcast_to(float(self.initial), max(count, 1))  # no memory until the run
         self.out = self.initial
 
     def kernels(self) -> Kernels:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import SmallSignal
@@ -30,20 +31,30 @@ class RateFactor(Integer):
         return number
 
 
+def _check_length(taps: int) -> None:
+    check_state_size(24 * taps, "factor")
+    if taps > limits.DESIGNED_TAPS:
+        raise ModelError(
+            f"its filter would have {taps} taps; the limit is {limits.DESIGNED_TAPS}",
+            "Change the rate in stages, such as 1000 and then 1000.",
+            param="factor",
+        )
+
+
 def kaiser_taps(factor: int, passband: float, attenuation: float) -> Floats:
     """A low-pass that stops above the slow Nyquist frequency. It delays by whole slow samples."""
     from scipy import signal
 
     aim = 1.06 * attenuation + 2  # Kaiser's formulae are fits, and fall a little short
     lag = math.ceil((aim - 7.95) / (2.285 * math.tau * (1 - passband)))
-    check_state_size(48 * lag * factor, "factor")
+    _check_length(2 * lag * factor)
     window = ("kaiser", signal.kaiser_beta(aim))
     return signal.firwin(2 * lag * factor + 1, (1 + passband) / (2 * factor), window=window)
 
 
 def sinc_taps(factor: int, order: int) -> Floats:
     """`order` moving averages of `factor` samples in a row."""
-    check_state_size(24 * order * factor, "factor")
+    _check_length(order * factor)
     taps = np.ones(1, object)  # whole numbers of any size, so the running sums are exact
     for _ in range(order):
         sums = np.cumsum(np.concatenate([taps, np.zeros(factor - 1, object)]))

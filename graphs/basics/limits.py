@@ -13,3 +13,4 @@ TICKS = 10**13  # of one clock
 STATE_BYTES = 2**31  # of a whole model; and as much again for its parameters
 MODEL_CHANNELS = 500_000  # of all blocks together
 GATED_WAYS = 1000  # by which events reach one block, each past other enables
+DESIGNED_TAPS = 10**7  # of a resampler's filter, whose design takes many times its memory

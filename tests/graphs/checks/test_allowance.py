@@ -79,3 +79,10 @@ def test_ways_of_events_that_double_at_each_stage_are_refused(monkeypatch):
             graph.wire(graph.add(f"on_{arm}{stage}", Constant(value=1)), gain.enable)
         last = total
     assert "'total4': events reach it by over 20 ways" in fault_of(graph.check)
+
+
+@pytest.mark.parametrize("kind", ["decimator", "interpolator"])
+def test_a_factor_of_a_million_is_refused_before_its_filter_is_designed(kind):
+    graph = ib.Graph(period=1, duration=1)
+    graph.wire(graph.add("one", Constant(value=1)), graph.add("rate", kind, factor=10**6))
+    assert "in stages" in fault_of(graph.check)
