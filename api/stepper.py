@@ -20,6 +20,7 @@ from ironbird.graphs.contract.step import Estimate
 from ironbird.graphs.graph import Graph, description_of
 from ironbird.graphs.plan import Plan
 from ironbird.runtime import retuning, state
+from ironbird.runtime.blas import one_blas_thread
 from ironbird.runtime.inlets import open_ended_plan
 from ironbird.runtime.stepping import SteppedRun
 from ironbird.runtime.storage import checkpoint_file
@@ -57,7 +58,9 @@ class Stepper:
         self._adopt(self._start(self._plan({})), {})
 
     def _plan(self, changes: Mapping[str, Any]) -> Plan:
-        return open_ended_plan(description_of(self._graph.extend(params=changes)), self._signals)
+        model = description_of(self._graph.extend(params=changes))
+        with one_blas_thread():
+            return open_ended_plan(model, self._signals)
 
     def _start(self, plan: Plan) -> SteppedRun:
         return SteppedRun(plan, list(self._signals), self._compiled)
@@ -132,7 +135,8 @@ class Stepper:
         progress, plan = old.progress(), self._plan(changes)
         retuning.check_same_form(old.simulation.structure, plan)
         run = self._start(plan)
-        retuning.carry_over(old.simulation, run.simulation)
+        with one_blas_thread():
+            retuning.carry_over(old.simulation, run.simulation)
         for name, inlet in run.inlets.items():
             inlet.held[...] = old.inlets[name].held
         run.take_up(progress)

@@ -14,7 +14,7 @@ from ironbird.graphs.plan import Plan
 
 from .analysing import analyse
 from .checkpoint import Checkpoint
-from .interrupts import Interrupt, deferred_interrupt
+from .interrupts import Interrupt, deferred_interrupt, forcible
 from .profiling import sampled
 from .recording import Recording, WriteError
 from .simulation import Simulation
@@ -44,7 +44,8 @@ def execute(
             stack.callback(saver.close)
         recording = Recording(plan, output)
         stack.callback(recording.discard)
-        simulation = Simulation(plan, chunk=chunk, compiled=compiled, profile=profile)
+        with forcible():  # LLVM does not hear Ctrl-C either
+            simulation = Simulation(plan, chunk=chunk, compiled=compiled, profile=profile)
         if saver:
             saver.begin(simulation, recording)
         interrupt = stack.enter_context(deferred_interrupt(also_sigterm=bool(output or saver)))

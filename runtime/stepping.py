@@ -12,16 +12,25 @@ from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError, suggest
 from ironbird.graphs.basics.exact import show_seconds
-from ironbird.graphs.plan import Plan, Probe
+from ironbird.graphs.plan import Node, Plan, Probe
 
+from .blas import one_blas_thread
 from .compiler.layout import view_of
 from .estimates import EstimateTracker
 from .execute import chunk_sizes
 from .inlets import Inlet
-from .interrupts import Interrupt, deferred_interrupt
+from .interrupts import Interrupt, deferred_interrupt, forcible
 from .simulation import Simulation
 from .storage.result import Interrupted, Result, RunError, histories_of
 from .tracks import MemoryStore, tracks_of
+
+_LIGHT_ELEMENTS = 1000  # far below the sizes at which BLAS shares its work among threads
+
+
+def _is_light(node: Node) -> bool:
+    """Whether its kernels surely end and use one thread. The guards cost three such steps."""
+    sizes = (field.value.size for field in node.channels[0].fields.values())
+    return node.cls.__module__.startswith("ironbird.") and max(sizes, default=0) < _LIGHT_ELEMENTS
 
 
 class SteppedRun:
@@ -29,7 +38,8 @@ class SteppedRun:
 
     def __init__(self, plan: Plan, inputs: list[str], compiled: bool) -> None:
         self.plan, self.tracks = plan, tracks_of(plan)
-        self.simulation = simulation = Simulation(plan, compiled=compiled)
+        with forcible():
+            self.simulation = simulation = Simulation(plan, compiled=compiled)
         nodes = {node.path: node for node in plan.nodes}
         self.inlets = {name: Inlet(simulation.memory, nodes[name]) for name in inputs}
         period = nodes[inputs[0]].timing if inputs else min(plan.periods)
@@ -38,6 +48,7 @@ class SteppedRun:
         self.trackers = {name: EstimateTracker(spec) for name, spec in plan.estimates.items()}
         self.now = Fraction(0)
         self.unfed = set(inputs)
+        self._is_light = all(_is_light(node) for node in plan.nodes if node.path not in inputs)
         self._is_whole = True  # else a tick was broken off
         self._latest = {name: self._latest_of(probe) for name, probe in plan.records.items()}
 
@@ -88,7 +99,11 @@ class SteppedRun:
         self.unfed.clear()
         is_there = self._is_whole = False
         while not is_there and not simulation.failure:
-            is_there = simulation.run(simulation.chunk, until)
+            if self._is_light:
+                is_there = simulation.run(simulation.chunk, until)
+            else:
+                with forcible(), one_blas_thread():
+                    is_there = simulation.run(simulation.chunk, until)
             if self.trackers:
                 samples = simulation.taken()
                 for tracker in self.trackers.values():
@@ -113,7 +128,7 @@ class SteppedRun:
                 self.inlets[name].held[...] = value
             if self.inlets[name] not in series or count:
                 self.unfed.discard(name)
-        with deferred_interrupt() as interrupt:
+        with deferred_interrupt() as interrupt, one_blas_thread():
             self._is_whole = False
             is_there = self._play(series, until, store, interrupt)
             self._is_whole = not simulation.failure
