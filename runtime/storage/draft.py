@@ -9,26 +9,13 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from ironbird.graphs.basics.safe_write import draft_of
 
+from .locking import LockableFile
+
 _ZEROS = bytes(2**16)
-
-
-def lock(file: IO[bytes]) -> bool | None:
-    """Claim a file until it is closed or the process dies. None where the system has no locks."""
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        return None
-    return True
 
 
 def remove_stale_drafts(path: Path) -> None:
@@ -36,13 +23,11 @@ def remove_stale_drafts(path: Path) -> None:
     pattern = re.compile(re.escape(path.name) + r"\.[0-9a-f]{8}\.partial")
     with contextlib.suppress(OSError):
         for name in filter(pattern.fullmatch, os.listdir(path.parent)):
-            with contextlib.suppress(OSError):
-                if sys.platform == "win32":  # which deletes no open file
+            with contextlib.suppress(OSError), LockableFile(path.with_name(name), "r+") as file:
+                if file.lock():
+                    if sys.platform == "win32":  # which deletes no open file
+                        file.close()
                     path.with_name(name).unlink()
-                    continue
-                with path.with_name(name).open("r+b") as file:
-                    if lock(file):
-                        path.with_name(name).unlink()
 
 
 def write_all(file: io.FileIO, content: Any) -> None:
@@ -86,8 +71,8 @@ class Draft(io.RawIOBase):
         remove_stale_drafts(target)
         while True:
             self.path = draft_of(target)
-            self._file = io.FileIO(self.path, "x+")
-            if lock(self._file) is not False and self.path.exists():
+            self._file = LockableFile(self.path, "x+")
+            if self._file.lock() is not False and self.path.exists():
                 break
             self._file.close()  # another run took it for stale before it was locked
 

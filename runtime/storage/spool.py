@@ -7,7 +7,6 @@ run wrote after its last save is cut off.
 from __future__ import annotations
 
 import contextlib
-import io
 import math
 import os
 import zlib
@@ -22,7 +21,8 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.runtime.compiler.memory import sample_times
 
-from .draft import lock, write_all
+from .draft import write_all
+from .locking import LockableFile
 from .result import Arrays, Track
 
 _FIRST_LINE = b"ironbird samples 1\n"
@@ -36,8 +36,8 @@ class Spool:
         self.path, self._tracks = path, [tracks[name] for name in sorted(tracks)]
         self._size = self._checksum = 0
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._file = io.FileIO(path, "a+")
-        if lock(self._file) is False:
+        self._file = LockableFile(path, "a+")
+        if self._file.lock() is False:
             self._file.close()
             raise ModelError(
                 f"another run is using the checkpoint {path.with_suffix('')}",
