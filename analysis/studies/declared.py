@@ -112,6 +112,11 @@ class Budget(_Runs):
 
     runs: Integer = param("Runs for each source.", default=100, minimum=2, maximum=MOST_RUNS)
 
+    def _check(self, model: Description) -> None:
+        super()._check(model)
+        if 3 * self.runs > MOST_RUNS:  # A, B, and one source at the least
+            raise ModelError(f"the budget has over {MOST_RUNS} runs", "Take fewer for each source.")
+
 
 def _distinct_axis(value: Any) -> list[Any]:
     values = read_axis(value)

@@ -16,7 +16,7 @@ from ironbird.graphs.contract.params import Integer, Param
 from ironbird.graphs.contract.streams import seed_sequence
 from ironbird.graphs.text.yaml_tree import parse_value
 
-MOST_RUNS = 10**7
+MOST_RUNS = 10**6  # a study holds every run in memory
 _DISTRIBUTIONS = {
     "normal": "normal(mean, sigma)",
     "uniform": "uniform(low, high)",

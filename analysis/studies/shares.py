@@ -53,6 +53,8 @@ def split(
     a: Floats, b: Floats, forward: Floats, backward: Floats, has_truth: bool
 ) -> dict[str, Any]:
     """The figures of one estimate. `a` and `b` are by row; the changes by row and source."""
+    from scipy.special import ndtr, stdtrit
+
     rows = whole_rows(a, b, forward, backward)
     a, b, forward, backward = a[rows], b[rows], forward[rows], backward[rows]
     count, sources = forward.shape
@@ -72,6 +74,7 @@ def split(
     # The square of a mean is too large by the variance of that mean.
     square_bias = np.maximum(0, means[:, 0] ** 2 - np.maximum(variance, 0) / (2 * count))
     square = variance + square_bias
+    widening = stdtrit(count - 1, ndtr(2)) / 2  # as Student's t is wider, at two sigma
     with np.errstate(all="ignore"):
         figures = {
             "share": own / square[:, None],
@@ -82,9 +85,11 @@ def split(
         }
         found = {name: values[0] for name, values in figures.items()}
         for name, values in figures.items():
-            found[f"{name}_sigma"] = np.std(values[1:], axis=0) * math.sqrt(count - 1)
-        # The jackknife sees no scatter in a bias that is cut off at zero.
-        floor = has_truth * math.sqrt(2) * variance[0] / (2 * count) / square[0]
+            found[f"{name}_sigma"] = np.std(values[1:], axis=0) * math.sqrt(count - 1) * widening
+        # The jackknife sees too little scatter in the square of a bias that came out near zero.
+        doubt = max(variance[0], 0) / (2 * count)
+        floor = 2 * abs(means[0, 0]) * math.sqrt(doubt) + math.sqrt(2) * doubt
+        floor *= has_truth * variance[0] / square[0] ** 2
         for name in ("bias_share_sigma", "unexplained_sigma"):
             found[name] = np.maximum(found[name], floor)
         found["total_share"] = np.mean(forward**2 + backward**2, axis=0) / 4 / square[0]

@@ -92,8 +92,27 @@ def _rms_with_bounds(error: Floats, tail: float) -> tuple[float, float, float]:
     square, (mean, std) = float(np.mean(error**2)), _mean_and_std(error)
     rms = scale * math.sqrt(square)
     # The variance of error^2: as measured, but no less than a normal error would have.
-    variance = max(float(np.var(error**2, ddof=1)), 2 * (square**2 - mean**4))
-    if std == 0 or variance <= 0:
+    measured, normal = float(np.var(error**2, ddof=1)), 2 * (square**2 - mean**4)
+    if std == 0 or max(measured, normal) <= 0:
         return rms, rms, rms
-    low, high = _mean_square_bounds(2 * error.size * square**2 / variance, tail)
-    return rms, rms / math.sqrt(high), rms / math.sqrt(low) if low else math.inf
+    # Heavy tails show in few runs, so the upper bound allows for two standard errors of that.
+    doubt = 2 * float(np.std((error**2 - square) ** 2)) / math.sqrt(error.size)
+    high = _mean_square_bounds(2 * error.size * square**2 / max(measured, normal), tail)[1]
+    low = _mean_square_bounds(2 * error.size * square**2 / max(measured + doubt, normal), tail)[0]
+    least, most = _square_bounds_by_parts(error, tail)
+    least, most = min(least, square / high), max(most, square / low if low else math.inf)
+    return rms, scale * math.sqrt(least), scale * math.sqrt(most)
+
+
+def _square_bounds_by_parts(error: Floats, tail: float) -> tuple[float, float]:
+    """Of bias^2 + variance, from the bounds of each (Zou and Donner's recovery of variances).
+
+    They hold in few runs too, where the scatter that sets the other bounds is itself in doubt.
+    """
+    mean, *ends = _mean_with_bounds(error, tail)
+    nearest = 0 if ends[0] < 0 < ends[1] else min(map(abs, ends))
+    variance = _mean_and_std(error)[1] ** 2
+    low, high = _mean_square_bounds(error.size - 1, tail)
+    below = math.hypot(mean**2 - nearest**2, variance - variance / high)
+    above = math.hypot(max(map(abs, ends)) ** 2 - mean**2, variance / low - variance)
+    return mean**2 + variance - below, mean**2 + variance + above
