@@ -8,6 +8,7 @@ import shutil
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
@@ -105,10 +106,16 @@ class Cluster:
     def threads(self) -> int:
         if time.monotonic() - self._counted > _COUNT_EVERY_SECONDS:
             try:
-                self._threads = sum(self._client.nthreads().values())
+                threads = sum(self._client.nthreads().values())
             except Exception as error:
                 raise _broken(error) from None
-            self._counted = time.monotonic()
+            if self._threads and not threads:
+                warnings.warn(
+                    f"the cluster lost its last worker at {time.strftime('%X')}; waiting for "
+                    "another. Ctrl-C stops the study and keeps the runs so far",
+                    stacklevel=1,
+                )
+            self._threads, self._counted = threads, time.monotonic()
         return self._threads
 
     def slots(self) -> int:

@@ -30,7 +30,7 @@ class Stopped(KeyboardInterrupt):
     """The study was asked to stop."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Job:
     """What sets one run apart. `key` names it within its study."""
 

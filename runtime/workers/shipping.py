@@ -16,6 +16,7 @@ import pickle
 import site
 import sys
 import sysconfig
+import warnings
 from importlib import machinery, metadata
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -36,7 +37,7 @@ _IMPORT_STATE = ("__builtins__", "__loader__", "__spec__", "__cached__")
 def pack(work: Work) -> bytes:
     try:
         content = _Packer().pack(work)
-    except Exception:  # any __reduce__ may run
+    except Exception as whole_error:  # any __reduce__ may run
         try:  # a worker that can import the module does not need what could not be pickled
             content = _Packer(whole_modules=False).pack(work)
         except Exception as error:
@@ -44,6 +45,11 @@ def pack(work: Work) -> bytes:
                 f"the model cannot be sent to workers: {error}",
                 "Keep open files and locks out of a block's globals, or use one worker.",
             ) from None
+        warnings.warn(
+            f"your modules cannot be sent to the workers ({whole_error}); "
+            "each worker imports them from its own disk, as they are there",
+            stacklevel=1,
+        )
     return pickle.dumps((_release(), content))
 
 
@@ -91,7 +97,22 @@ def _is_users(package: str) -> bool:
     paths = [file for file in files if file]
     if not paths or any(file.endswith(tuple(machinery.EXTENSION_SUFFIXES)) for file in paths):
         return False
-    return not any(map(Path(paths[0]).resolve().is_relative_to, _installed_folders()))
+    return not _is_installed(Path(paths[0]).resolve())
+
+
+def _is_installed(path: Path) -> bool:
+    """In this environment, in one that it is layered on, or wherever pip was told to put it."""
+    if any(map(path.is_relative_to, _installed_folders())):
+        return True
+    if {"site-packages", "dist-packages"}.intersection(path.parts):
+        return True
+    for folder in {Path(entry).resolve() for entry in sys.path}.intersection(path.parents):
+        top = path.relative_to(folder).parts[0]
+        for record in folder.glob("*.dist-info/RECORD"):
+            files = metadata.Distribution.at(record.parent).files or []
+            if any(file.parts[0] == top for file in files):
+                return True
+    return False
 
 
 def _required() -> Any:

@@ -5,6 +5,8 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+import warnings
 from concurrent.futures import Future
 
 import psutil
@@ -12,8 +14,9 @@ import pytest
 import xarray as xr
 
 import ironbird as ib
+from ironbird.runtime.workers import shipping
 from ironbird.runtime.workers.dispatch import dispatch
-from ironbird.runtime.workers.jobs import Job, Outcome
+from ironbird.runtime.workers.jobs import Job, Outcome, Work
 from ironbird.runtime.workers.pool import WorkerLost
 from support import cli, fault_of
 
@@ -69,6 +72,48 @@ def test_a_cluster_gives_the_same_bits_though_a_worker_is_killed(cluster, projec
         xr.testing.assert_identical(found, expected)
         assert killer.results
         assert not any(name.startswith("ironbird") for name in cluster.scheduler.worker_plugins)
+
+
+def test_the_loss_of_the_last_worker_is_told(project, expected, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("ironbird.runtime.workers.cluster._COUNT_EVERY_SECONDS", 0)
+    places = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    sizes, notes = {"n_workers": 1, "threads_per_worker": 1}, []
+    with (
+        distributed.Client(
+            processes=False, scheduler_kwargs={"dashboard": False}, **sizes, **places
+        ) as client,
+        warnings.catch_warnings(),
+    ):
+
+        def replace_it(message, *_):
+            if "lost its last worker" in str(message):
+                notes.append(message)
+                client.cluster.scale(1)
+
+        warnings.showwarning = replace_it
+        killer = once_past(0, lambda: client.cluster.scale(0) and time.sleep(0.3))
+        found = ib.sweep(project, study="both", client=client, progress=killer)
+    xr.testing.assert_identical(found, expected)
+    assert len(notes) == 1
+
+
+def test_what_pip_installed_travels_by_name_wherever_it_lies(tmp_path, monkeypatch):
+    layered, target = tmp_path / "base" / "site-packages", tmp_path / "target"
+    for file in (layered / "in_base.py", target / "in_target.py", target / "beside_it.py"):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.touch()
+        monkeypatch.syspath_prepend(file.parent)
+    (record := target / "in_target-1.dist-info" / "RECORD").parent.mkdir()
+    record.write_text("in_target.py,,\n")
+    names = ["in_base", "in_target", "numpy", "beside_it"]
+    assert list(filter(shipping._is_users, names)) == ["beside_it"]
+
+
+def test_a_module_that_cannot_be_sent_is_told(project, monkeypatch):
+    monkeypatch.setattr(sys.modules["study_blocks"].StudyProbe, "x", threading.Lock(), False)
+    with pytest.warns(UserWarning, match="imports them from its own disk"):
+        shipping.pack(Work(ib.load(project)._model))
 
 
 def test_a_client_whose_workers_are_threads(project, expected):
