@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,16 +15,13 @@ from ironbird.graphs.checks.binding import read_settings
 from ironbird.graphs.contract.declaration import bound, plain_settings
 from ironbird.graphs.contract.description import Description, Entry
 from ironbird.graphs.contract.study import check_study
-from ironbird.graphs.plan import Plan
-from ironbird.runtime.blas import one_blas_thread
 from ironbird.runtime.compiler.loop import compiled_loop
 from ironbird.runtime.compiler.structure import Structure
 from ironbird.runtime.interrupts import deferred_interrupt
-from ironbird.runtime.storage.identity import content_hash, model_identity
 from ironbird.runtime.storage.result import Interrupted, RunError
 from ironbird.runtime.workers.inputs import input_files
 from ironbird.runtime.workers.jobs import Job, Work
-from ironbird.runtime.workers.journal import Journal, read_journal
+from ironbird.runtime.workers.journal import read_journal
 from ironbird.runtime.workers.runner import Runner, Venue
 
 from . import storage
@@ -33,11 +29,12 @@ from .budget import Exchanges, Run, is_random, upstream_of_estimates
 from .datasets import runs_dataset
 from .declared import _Runs, read_seed
 from .design import Design, design_of
+from .notation import MOST_RUNS
+from .resuming import open_journal
+from .trials import plans_of, spread
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_TRIAL_JOBS = 24
 
 
 class StudyInterrupted(Interrupted):
@@ -96,32 +93,9 @@ def _declared(request: Request) -> Entry:
     return entry
 
 
-def _spread(jobs: Sequence[Job]) -> list[Job]:
-    """A few jobs with distinct params, from the first to the last."""
-    distinct = list({repr(job.params): job for job in jobs}.values())
-    last, steps = len(distinct) - 1, _TRIAL_JOBS - 1
-    return [distinct[i] for i in sorted({round(k * last / steps) for k in range(_TRIAL_JOBS)})]
-
-
-def _plans(work: Work, jobs: Iterable[Job]) -> Iterator[Plan]:
-    """Those that pass their checks. If none does, the fault is the model's or the study's."""
-    first_error, has_passed = None, False
-    for job in jobs:
-        try:
-            with one_blas_thread():
-                plan = work.plan(job)
-        except ModelError as error:
-            first_error = first_error or error
-        else:
-            has_passed = True
-            yield plan
-    if first_error and not has_passed:
-        raise first_error
-
-
 def _inspect(design: Design, work: Work, jobs: Sequence[Job]) -> None:
     """Refuse a model that cannot give a result, and find the sources of a budget."""
-    plans = _plans(work, _spread(jobs))
+    plans = plans_of(work, spread(jobs))
     plan = next(plans)
     if not plan.estimates and not plan.analysis:
         raise _no_estimates(work.model)
@@ -136,21 +110,6 @@ def _inspect(design: Design, work: Work, jobs: Sequence[Job]) -> None:
 def _no_estimates(model: Description) -> ModelError:
     hint = "Add 'estimates:', or an analysis step that yields one."
     return ModelError(f"model '{model.name}' has no estimates to study", hint, place=model.place)
-
-
-def _identity(design: Design, work: Work, jobs: Sequence[Job], files: Iterable[Path]) -> Any:
-    each_point = jobs[: len(jobs) // len(design.seeds)]
-    trials = {repr(job.params): job for job in (*each_point, *_spread(jobs))}.values()
-    parts = {
-        "the kind of study": design.study,
-        "the seed": design.seed,
-        "the number of runs": len(design.seeds),
-        "the points or drawn values": [design.seeds, design.draws, design.grid, design.points],
-        "an input file": [content_hash(path) for path in files],
-        "the model, a param or the duration": [model_identity(p) for p in _plans(work, trials)],
-        "the random sources": design.blocks,
-    }
-    return {k: hashlib.sha256(json.dumps(v).encode()).hexdigest()[:32] for k, v in parts.items()}
 
 
 def _dataset(design: Design, run: Run) -> xr.Dataset:
@@ -174,11 +133,14 @@ def conduct(
     files = input_files(work, jobs)
     if output:
         storage.check_output(output, [*files.values(), *filter(None, [checkpoint])])
-    journal = None
-    if checkpoint:
-        journal = Journal(checkpoint, _identity(design, work, jobs, files.values()), vars(design))
     sources = len(design.blocks) - len(design.unconnected) + len(design.draws)
     expected = len(jobs) * (1 + sources / 2 if design.study == "budget" else 1)
+    if expected > MOST_RUNS:
+        cause = f"the budget of {sources} sources has over {MOST_RUNS} runs"
+        raise ModelError(cause, "Take fewer runs for each source.")
+    journal = (
+        open_journal(checkpoint, design, work, jobs, [*files.values()]) if checkpoint else None
+    )
 
     def report(done: int, asked: int) -> None:
         if progress:
@@ -195,11 +157,12 @@ def conduct(
             runner.close()
     if stop:
         dataset = _dataset(design, lambda jobs: runner.outcomes)
+    _put_first(journal.notices if journal else [], dataset)
     failure = next((o.failure for _, o in sorted(runner.outcomes.items()) if o.failure), "")
     succeeded = dataset.attrs["runs_done"] > dataset.attrs["runs_failed"]
     if not stop and not succeeded:
         if any(outcome.is_uncompilable for outcome in runner.outcomes.values()):
-            compiled_loop(Structure(next(_plans(work, jobs))))  # raises the model's own fault
+            compiled_loop(Structure(next(plans_of(work, jobs))))  # raises the model's own fault
         stop = RunError(f"every run failed; for one: {failure}")
     elif not stop and not dataset["estimate"].size:
         raise _no_estimates(work.model)
@@ -222,4 +185,10 @@ def reopen(path: Path) -> xr.Dataset:
     if storage.is_netcdf(path):
         return storage.load(path)
     header, outcomes = read_journal(path)
-    return _dataset(Design(**header["design"]), lambda jobs: outcomes)
+    dataset = _dataset(Design(**header["design"]), lambda jobs: outcomes)
+    _put_first(header.get("notices", []), dataset)
+    return dataset
+
+
+def _put_first(notices: list[str], dataset: xr.Dataset) -> None:
+    dataset.attrs["notices"] = json.dumps([*notices, *json.loads(dataset.attrs["notices"])])

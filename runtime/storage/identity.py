@@ -26,11 +26,6 @@ from ironbird.graphs.plan import Node, Plan, Probe, Replay
 from ironbird.runtime.compiler.fingerprint import Fingerprints, code_facts
 
 
-def model_identity(plan: Plan) -> str:
-    """One hash of the model and of the code that runs it."""
-    return _hash([sorted(model_parts(plan).items()), sorted(code_parts(plan).items())])
-
-
 def model_parts(plan: Plan) -> dict[str, str]:
     """What the user decided, under names fit for a message.
 

@@ -10,7 +10,7 @@ import json
 import os
 import time
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ironbird.graphs.basics.errors import ModelError, display_path
 from ironbird.graphs.basics.safe_write import cannot_write, write_bytes
 from ironbird.graphs.basics.text_files import unreadable
 from ironbird.graphs.contract.step import Estimate
+from ironbird.runtime.storage.draft import write_whole
 from ironbird.runtime.storage.result import RunError
 
 from .jobs import Outcome
@@ -73,32 +74,34 @@ def _check_header(header: Any, name: str) -> None:
 
 
 class Journal:
-    """Resumes the file if there is one. `identity` has a hash for each thing that must match."""
+    """Resumes the file if there is one.
 
-    def __init__(self, path: Path, identity: Mapping[str, str], design: Mapping[str, Any]) -> None:
+    `admit` refuses the header that it finds there, or gives the notices of resuming under it.
+    """
+
+    def __init__(
+        self, path: Path, header: Mapping[str, Any], admit: Callable[[dict[str, Any]], list[str]]
+    ) -> None:
         self.path = path
+        self.notices: list[str] = []
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, **header}
         self.outcomes: dict[str, Outcome] = {}
         try:
             if path.exists() and path.stat().st_size:
-                header, self.outcomes = read_journal(path)
-                self._refuse_a_change(header.get("identity", {}), identity)
+                stored, self.outcomes = read_journal(path)
+                found = admit(stored)
+                self.notices = list(dict.fromkeys([*stored.get("notices", []), *found]))
+                if found:  # so that a further change is judged against today's code
+                    runs = path.read_bytes().partition(b"\n")[2]
+                    write_whole(path, _line({**header, "notices": self.notices}) + runs)
             else:
-                header = {"format": FORMAT, "format_version": FORMAT_VERSION}
-                write_bytes(path, _line(header | {"identity": identity, "design": design}))
+                write_bytes(path, _line(header))
             self._file = path.open("a+b", buffering=0)
         except OSError as error:
             raise cannot_write(path, error) from None
         self._file.seek(-1, os.SEEK_END)
         self._unwritten = b"" if self._file.read(1) == b"\n" else b"\n"  # ends a torn line
         self._synced = time.monotonic()
-
-    def _refuse_a_change(self, stored: Mapping[str, str], identity: Mapping[str, str]) -> None:
-        for what, digest in identity.items():
-            if stored.get(what) != digest:
-                raise ModelError(
-                    f"cannot resume {display_path(self.path)}: {what} changed since it was written",
-                    "Undo the change, or delete the checkpoint to start afresh.",
-                )
 
     def add(self, outcomes: Mapping[str, Outcome]) -> None:
         for key, outcome in outcomes.items():

@@ -21,7 +21,6 @@ from survival import (
 import ironbird as ib
 from ironbird.graphs.checks.check import check
 from ironbird.runtime.storage import checkpoint_file
-from ironbird.runtime.storage.identity import model_identity
 from support import cli, fault_of, write_model
 
 FILES = {None: set(), "out.nc": {"out.nc"}, "out.csv": {"out.csv", "out.csv.json"}}
@@ -178,9 +177,8 @@ def test_a_moved_and_reordered_model_resumes_uncompiled(model, whole, tmp_path):
     text = text.replace("fast: total, slow: summed", "slow: summed, fast: total")
     (tmp_path / "moved").mkdir()
     moved = rich_model(tmp_path / "moved", text.replace("samples: 7", "samples: 7, initial: 0"))
-    assert model_identity(check(ib.load(moved)._model)) == model_identity(
-        check(ib.load(model)._model)
-    )
+    then, now = (checkpoint_file.origin_of(check(ib.load(m)._model)) for m in (model, moved))
+    assert then == now
     assert_same(ib.run(moved, checkpoint="saved", compiled=False), whole)
 
 
@@ -205,7 +203,6 @@ def test_changed_user_code_is_refused_unless_an_upgrade_hides_it(tmp_path, monke
     result = ib.run(counter(2), **options)
     assert result["y"].values.tolist() == [1, 2, 3, 4, 5, 7, 9, 11, 13, 15]
     assert "other code for block 'counter'" in result.notices[0]
-    assert model_identity(check(counter(1)._model)) != model_identity(check(counter(2)._model))
 
 
 @pytest.mark.parametrize("name", ["saved", "saved.samples"])

@@ -1,4 +1,6 @@
+import importlib
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import xarray as xr
 from survival import file_size_limit
 
 import ironbird as ib
+from ironbird.runtime.storage import checkpoint_file
 from ironbird.runtime.workers import journal
 from support import fault_of
 
@@ -74,6 +77,43 @@ def test_a_change_is_refused(project, tmp_path):
     project.with_name("two.txt").write_text("3")
     assert "an input file changed" in fault_of(sweep, project, **settings)
     assert (tmp_path / "ck").read_bytes() == before
+
+
+def test_changed_code_is_named_unless_an_upgrade_hides_it(project, tmp_path, monkeypatch):
+    settings = {"runs": 1, "checkpoint": tmp_path / "ck"}
+    first = sweep(project, **settings)
+    helper = project.with_name("study_helpers.py")
+    helper.write_text(helper.read_text().replace("0.01", "0.025"))
+    importlib.reload(sys.modules["study_helpers"])
+    assert "the code of block 'probe'" in fault_of(sweep, project, **settings)
+    monkeypatch.setattr(checkpoint_file.metadata, "version", lambda name: "99.0")
+    resumed = sweep(project, **settings)
+    xr.testing.assert_equal(resumed, first)
+    assert "other code for block 'probe'" in resumed.attrs["notices"]
+
+
+@pytest.mark.parametrize("study", [ib.montecarlo, ib.budget])
+def test_a_checkpoint_of_release_0_1_resumes_unless_the_model_changed(study, tmp_path):
+    """Release 0.1 wrote these files whole, in another folder. The last two runs are cut off."""
+    model, _ = (Path(shutil.copy(FIXTURES / name, tmp_path)) for name in ("meter.yaml", "u.csv"))
+    written, saved = FIXTURES / f"{study.__name__}.checkpoint", tmp_path / "ck"
+    saved.write_bytes(part := b"".join(written.read_bytes().splitlines(True)[:-2]))
+    settings = {"draw": {"gain": "uniform(1, 2)"}, "workers": 1, "checkpoint": saved}
+    text = model.read_text()
+    for old, new, words in (
+        ("sigma: 2", "sigma: 3", "block 'front.hiss'"),
+        ("truth: 3", "truth: 4", "estimate 'reading'"),
+        ("duration: 3 s", "duration: 2 s", "the duration"),
+    ):
+        model.write_text(text.replace(old, new))
+        assert words in fault_of(study, model, 3, **settings)
+    assert saved.read_bytes() == part
+    model.write_text(text.replace("period: 1 s", "period: 1000 ms\n    doc: Reworded.", 1))
+    resumed = study(model, 3, **settings)
+    xr.testing.assert_allclose(resumed.value, ib.open_study(written).value, rtol=1e-14)
+    assert "checkpoint of Ironbird 0.1" in resumed.attrs["notices"]
+    xr.testing.assert_identical(study(model, 3, **settings), resumed)
+    xr.testing.assert_identical(ib.open_study(saved), resumed)
 
 
 def test_other_files_are_refused_and_left_alone(project, tmp_path):
