@@ -3,6 +3,7 @@
 from . import fields as fields
 from . import rotor as rotor
 from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
+from .signals.alias import AliasStep
 from .signals.allan import AllanStep, allan
 from .signals.consistency import NeesStep, NisStep, nees, nis
 from .signals.last_sample import LastSampleStep
@@ -21,6 +22,7 @@ from .views.plots.time_plots import plot_signals
 from .views.reports.reporting import report
 
 __all__ = [
+    "AliasStep",
     "AllanStep",
     "Budget",
     "FitNoiseStep",
