@@ -40,6 +40,9 @@ class DoubleProbe(Block):
 
     booms: Array = param("The vector d, or a list of them.", unit="m")
     length_error: Array = param("True length less |d|.", default=0, unit="m")
+    length_sigma: Array = param(
+        "Of a further one, drawn for each run.", default=0, unit="m", minimum=0
+    )
     deflection: Array = param(
         "How far probe 2 is bent aside: a vector normal to d for each boom.", default=None, unit="m"
     )
@@ -125,6 +128,8 @@ class DoubleProbe(Block):
 
     def _bent(self, directions: Matrix) -> Matrix:
         lengths = self.lengths + self._per_boom("length_error")
+        if (sigmas := self._per_boom("length_sigma")).any():
+            lengths += self.generator.normal(0, sigmas)
         if lengths.min() <= 0:
             raise ModelError("leaves no boom", "It must be above -|d|.", param="length_error")
         aside = 0 * directions if self.deflection is None else np.atleast_2d(self.deflection)

@@ -3,45 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
-
-from ironbird.blocks.common.axes import boom_vectors, per_axis
 from ironbird.blocks.estimators.factors import bierman, copy_matrix, expand, factor, fill
 from ironbird.blocks.maths.quaternions import compose, conjugate, normalised, to_body
-from ironbird.blocks.maths.rotations import unit_quaternion
-from ironbird.graphs.basics.errors import ModelError
-from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.kernel_types import Kernels, Matrix, Triple, TripleLike, Vector
-from ironbird.graphs.contract.params import Array, Real, param
-from ironbird.graphs.contract.ports import Data, Input, Output, Signal, State
+from ironbird.graphs.contract.kernel_types import Kernels, Triple, TripleLike
 
-from .earth import three
-from .linearised import SIZE, error_dynamics, exponential, transform
-from .motion import advance, attitude_of, count_substeps, cross, inertia_tensor, rate_of
+from .filter_layout import AMBIENT, BIAS, FIELD, GYRO_BIAS, INERTIA, OFFSETS, SCALE, FilterLayout
+from .linearised import SIZE, error_dynamics, exponential, inertia_slope, transform, unit_axis
+from .motion import advance, attitude_of, count_substeps, cross, dot, invert, rate_of, times
 
 _WIDEST_TURN = 0.1  # radians in one substep
 
 
-def _sigma(doc: str, unit: str, **more: Any) -> Any:
-    return param(doc, unit=unit, minimum=0, **more)
-
-
-def _vector(doc: str, unit: str, optional: bool = True, **more: Any) -> Input:
-    return Input(doc, unit=unit, shape=(3,), optional=optional, **more)
-
-
-class AttitudeFilter(Block):
+class AttitudeFilter(FilterLayout):
     """Estimates attitude, rate and torque from a magnetometer, field probes and gyroscopes.
 
     A multiplicative EKF on the motion of `rigid_body`, under an unknown torque n that is fixed
     in inertial space. With A(q) as in `rotate`, the measurements are
 
-        magnetometer = A(q) field,    electric = u . A(q) (velocity x field),    gyro = w,
+        magnetometer = (I + scale) A(q) B + bias,    gyro = w + gyro_bias,
+        electric = u . A(q) (velocity x B + ambient) + offset,    B = field + its error,
 
-    for each boom direction u. An ambient electric field counts as noise. P covers the errors
+    for each boom direction u. The inertia and each of these small terms is estimated too if it
+    is given a sigma or a walk, and is otherwise taken as exact, or as 0. P covers the errors
     (true less estimated) of the angle, the rate and the torque, in body axes, where the true
     attitude is (angle / 2, 1) * q. On each tick it updates, outputs, then predicts. Each sample
     counts once, so sensors may be slower than the filter, and NaN marks a missing channel.
@@ -52,106 +36,6 @@ class AttitudeFilter(Block):
     Example:
         {type: attitude_filter, inertia: [2, 3, 4], magnetometer_sigma: 100 nT, rate_sigma: 0.01}
     """
-
-    inertia: Array = param("Three principal moments, or the tensor.", unit="kg*m**2")
-    booms: Array = param(
-        "A vector for each channel of electric; x, y, z by default.", default=None, unit="m"
-    )
-    magnetometer_sigma: Array = _sigma("Noise of a sample.", "T", above=0)
-    electric_sigma: Array = _sigma("Noise of a sample.", "V/m", above=0, default=None)
-    gyro_sigma: Array = _sigma("Noise of a sample.", "rad/s", above=0, default=None)
-    attitude: Array = param("The first estimate: a quaternion, scalar last.", default=None)
-    rate: Array = param("The first estimate; 0 by default.", default=None, unit="rad/s")
-    attitude_sigma: Array = _sigma("Of the first estimate.", "rad", default=1)
-    rate_sigma: Array = _sigma("Of the first estimate.", "rad/s")
-    torque_sigma: Array = _sigma("Of the first estimate, which is 0.", "N*m", default=0)
-    attitude_walk: Array = _sigma("Process noise: growth of the variance.", "rad**2/s", default=0)
-    rate_walk: Array = _sigma("Likewise.", "rad**2/s**3", default=0)
-    torque_walk: Array = _sigma("Likewise.", "N**2*m**2/s", default=0)
-    jolt_sigma: Array = _sigma("Of the change of rate in a jolt.", "rad/s", default=None)
-    max_step: Real = param(
-        "The longest substep. None turns the body by over 0.1 rad.", default=0.1, unit="s", above=0
-    )
-    magnetometer = _vector("Calibrated, in body axes.", "T", optional=False, fresh="new_magnetic")
-    field = _vector("The model of the magnetic field, in inertial axes.", "T", optional=False)
-    electric = Input(
-        "The field along each boom.", unit="V/m", shape=None, optional=True, fresh="new_electric"
-    )
-    velocity = _vector("Through the plasma, in inertial axes.", "m/s")
-    gyro = _vector("The measured rate, in body axes.", "rad/s", fresh="new_gyro")
-    jolt = Input("True on the tick of a sudden change of rate.", optional=True, fresh="new_jolt")
-    torque = _vector("A known torque in body axes, besides n.", "N*m", feedthrough=False)
-    first_attitude = Input("In place of attitude; read once.", unit="1", shape=(4,), optional=True)
-    first_rate = _vector("In place of rate; read once.", "rad/s")
-    q = Output("The attitude.", shape=(4,))
-    w = Output("The rate, in body axes.", unit="rad/s", shape=(3,))
-    n = Output("The unknown torque, in body axes.", unit="N*m", shape=(3,))
-    P = Output("The covariance of all nine errors, in SI units.", shape=(SIZE, SIZE))
-    attitude_covariance = Output("The first three rows and columns.", unit="rad**2", shape=(3, 3))
-    sigma = Output("The root of the diagonal of P.", shape=(SIZE,))
-    magnetometer_innovation = Output("Sample less prediction.", unit="nT", shape=(3,), missing=True)
-    electric_innovation = Output("Likewise.", unit="V/m", shape=None, missing=True)
-    gyro_innovation = Output("Likewise.", unit="rad/s", shape=(3,), missing=True)
-    nis = Output("Normalised innovation squared of the channels used, or NaN.", missing=True)
-    x, fixed_torque, covariance = State(), State(), State()  # the torque in inertial axes
-    is_started, is_aligned = State(dtype=bool), State(dtype=bool)
-    new_magnetic, new_electric = Data(dtype=bool), Data(dtype=bool)
-    new_gyro, new_jolt = Data(dtype=bool), Data(dtype=bool)
-    has_electric, has_gyro = Data(dtype=bool), Data(dtype=bool)
-    tensor, inverse, directions, noise, walk, jolt_variance = (Data() for _ in range(6))
-    rows, variances, row_count = Data(), Data(), Data(dtype=int)
-    lower, d, error, gain, slopes, matrix, work, loads, stages = (Data() for _ in range(9))
-
-    def _directions(self) -> Matrix:
-        booms = np.eye(3) if self.booms is None else boom_vectors(self.booms)
-        return booms / np.linalg.norm(booms, axis=1, keepdims=True)
-
-    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
-        count = len(self._directions())
-        is_scalar = count == 1 and "electric" in given and not given["electric"].shape
-        return {
-            "electric": Signal(() if is_scalar else (count,), "V/m"),
-            "electric_innovation": Signal((count,), "V/m"),
-        }
-
-    def setup(self) -> None:
-        self._check_wiring()
-        self.tensor = inertia_tensor(self.inertia)
-        self.inverse = np.linalg.inv(self.tensor)
-        self.directions = self._directions()
-        booms = len(self.directions)
-        self.has_electric, self.has_gyro = self.is_wired("electric"), self.is_wired("gyro")
-        if not self.is_wired("first_attitude"):
-            attitude = np.array([0, 0, 0, 1]) if self.attitude is None else self.attitude
-            self.first_attitude = unit_quaternion(attitude, "attitude")
-        if self.rate is not None:
-            self.first_rate = three(self.rate, "rate")
-        self.is_aligned = self.attitude is not None or self.is_wired("first_attitude")
-        self.noise = self._stacked(magnetometer_sigma=3, gyro_sigma=3, electric_sigma=booms) ** 2
-        self.covariance = np.diag(
-            self._stacked(attitude_sigma=3, rate_sigma=3, torque_sigma=3) ** 2
-        )
-        self.walk = self._stacked(attitude_walk=3, rate_walk=3, torque_walk=3)
-        self.jolt_variance = self._stacked(jolt_sigma=3) ** 2
-        self.x, self.fixed_torque = np.zeros(7), np.zeros(3)
-        self.rows, self.variances = np.zeros((6 + booms, SIZE + 1)), np.zeros(6 + booms)
-        self.lower, self.slopes, self.matrix, self.work = np.zeros((4, SIZE, SIZE))
-        self.d, self.error, self.gain = np.zeros((3, SIZE))
-        self.loads, self.stages = np.zeros((3, 3)), np.zeros((2, 7))
-
-    def _check_wiring(self) -> None:
-        for port in ("electric", "gyro", "jolt"):
-            if self.is_wired(port) and getattr(self, f"{port}_sigma") is None:
-                hint = f"Give one, since {port} is wired."
-                raise ModelError("needs a value", hint, param=f"{port}_sigma")
-        if self.is_wired("electric") and not self.is_wired("velocity"):
-            raise ModelError("electric is wired, but velocity is not", "V x B needs it: wire it.")
-        for name in ("attitude", "rate"):
-            if self.is_wired(f"first_{name}") and getattr(self, name) is not None:
-                raise ModelError(f"first_{name} is wired too", "Give one of them.", param=name)
-
-    def _stacked(self, **counts: int) -> Vector:
-        return np.concatenate([per_axis(getattr(self, k), n, k) for k, n in counts.items()])
 
     def kernels(self) -> Kernels:
         is_vector = bool(self.signal_of("electric").shape)
@@ -167,7 +51,7 @@ class AttitudeFilter(Block):
         x = self.x
         if not self.is_started:
             q = self.first_attitude
-            if not _dot(q, q) + q[3] * q[3] > 0:
+            if not dot(q, q) + q[3] * q[3] > 0:
                 raise ValueError("first_attitude is no rotation: it is zero, or missing")
             x[0], x[1], x[2], x[3] = normalised(self.first_attitude)
             x[4], x[5], x[6] = self.first_rate[0], self.first_rate[1], self.first_rate[2]
@@ -178,7 +62,11 @@ class AttitudeFilter(Block):
             for i in range(3):
                 self.covariance[3 + i, 3 + i] += self.jolt_variance[i]
         self.measure()
-        self.nis = self.correct() if self.row_count else math.nan
+        self.nis, self.jolted = math.nan, False
+        if self.row_count:
+            self.nis = self.weigh()
+            self.correct()
+            self.since_sample = 0.0
         self.q[0], self.q[1], self.q[2], self.q[3] = attitude_of(x)
         self.w[0], self.w[1], self.w[2] = rate_of(x)
         self.n[0], self.n[1], self.n[2] = self.body_torque()
@@ -186,6 +74,29 @@ class AttitudeFilter(Block):
         copy_matrix(self.attitude_covariance, self.covariance)
         for i in range(SIZE):
             self.sigma[i] = math.sqrt(self.covariance[i, i])
+        self.report_unknowns()
+
+    def report_unknowns(self) -> None:
+        copy_matrix(self.J, self.tensor)
+        for i in range(3):
+            self.bias[i], self.gyro_bias[i] = (
+                1e9 * self.unknowns[BIAS + i],
+                self.unknowns[GYRO_BIAS + i],
+            )
+            self.bias_variance[i] = 1e18 * self.between(BIAS + i, BIAS + i)
+        for i in range(2):
+            xx, other = INERTIA, INERTIA + 4 * (i + 1)
+            self.ratios[i] = self.tensor[i + 1, i + 1] / self.tensor[0, 0]
+            share = self.between(xx, xx) + self.between(other, other) - 2 * self.between(xx, other)
+            self.ratios_variance[i] = max(share, 0.0) * self.ratios[i] ** 2
+
+    def between(self, a: int, b: int) -> float:
+        """The covariance of two further unknowns."""
+        i, j = self.column[a], self.column[b]
+        return self.covariance[i, j] if i >= 0 and j >= 0 else 0.0
+
+    def group(self, first: int) -> Triple:
+        return self.unknowns[first], self.unknowns[first + 1], self.unknowns[first + 2]
 
     def body_torque(self) -> Triple:
         return to_body(attitude_of(self.x), self.fixed_torque)
@@ -193,9 +104,9 @@ class AttitudeFilter(Block):
     def align(self) -> None:
         """Take the shortest turn that makes the predicted field point along the measured one."""
         b, field, x = self.magnetometer, self.field, self.x
-        lengths = math.sqrt(_dot(b, b) * _dot(field, field))
+        lengths = math.sqrt(dot(b, b) * dot(field, field))
         if lengths > 0:
-            axis, scalar = cross(b, field), lengths + _dot(b, field)
+            axis, scalar = cross(b, field), lengths + dot(b, field)
             if scalar < 1e-12 * lengths:  # opposite: half a turn about any normal
                 axis = cross(b, (1.0, 0.0, 0.0) if abs(b[0]) < abs(b[1]) else (0.0, 1.0, 0.0))
                 scalar = 0.0
@@ -206,36 +117,85 @@ class AttitudeFilter(Block):
         """Make a row [H | innovation] of each channel that has a new sample."""
         self.row_count = 0
         q = attitude_of(self.x)
-        b, e = to_body(q, self.field), to_body(q, cross(self.velocity, self.field))
+        field, v = _sum(self.field, self.group(FIELD)), self.velocity
+        b, e = to_body(q, field), to_body(q, _sum(cross(v, field), self.group(AMBIENT)))
         for i in range(3):
-            axis = 1.0 * (i == 0), 1.0 * (i == 1), 1.0 * (i == 2)
-            miss = self.magnetometer[i] - b[i] if self.new_magnetic else math.nan
-            self.magnetometer_innovation[i] = 1e9 * self.add_row(0, cross(axis, b), miss, i)
-            miss = self.gyro[i] - self.x[4 + i] if self.has_gyro and self.new_gyro else math.nan
-            self.gyro_innovation[i] = self.add_row(3, axis, miss, 3 + i)
+            axis, gains = unit_axis(i), _sum(unit_axis(i), self.group(SCALE + 3 * i))
+            miss = self.magnetometer[i] - dot(gains, b) - self.unknowns[BIAS + i]
+            if self.add_row(self.new_magnetic, 0, cross(gains, b), miss, i):
+                self.add_slopes(SCALE + 3 * i, b)
+                self.add_slopes(BIAS, axis)
+                self.add_slopes(FIELD, to_body(conjugate(q), gains))
+                self.add_curvature(b)
+            else:
+                miss = math.nan
+            self.magnetometer_innovation[i] = 1e9 * miss
+            miss = self.gyro[i] - self.x[4 + i] - self.unknowns[GYRO_BIAS + i]
+            if self.add_row(self.has_gyro and self.new_gyro, 3, axis, miss, 3 + i):
+                self.add_slopes(GYRO_BIAS, axis)
+            else:
+                miss = math.nan
+            self.gyro_innovation[i] = miss
         for i in range(len(self.directions)):
             u = self.directions[i, 0], self.directions[i, 1], self.directions[i, 2]
-            is_new = self.has_electric and self.new_electric
-            miss = self.probe(i) - _dot(u, e) if is_new else math.nan
-            self.electric_innovation[i] = self.add_row(0, cross(u, e), miss, 6 + i)
+            miss = self.probe(i) - dot(u, e) - self.unknowns[OFFSETS + i]
+            if self.add_row(self.has_electric and self.new_electric, 0, cross(u, e), miss, 6 + i):
+                pointing = to_body(conjugate(q), u)
+                self.add_slopes(FIELD, cross(pointing, v))
+                self.add_slopes(AMBIENT, pointing)
+                self.add_slope(OFFSETS + i, 1.0)
+            else:
+                miss = math.nan
+            self.electric_innovation[i] = miss
 
-    def add_row(self, first: int, slope: Triple, miss: float, channel: int) -> float:
-        if math.isnan(miss) or not self.is_aligned:
-            return math.nan
-        row = self.row_count
-        for j in range(SIZE):
+    def add_row(self, is_new: bool, first: int, slope: Triple, miss: float, channel: int) -> bool:
+        if not is_new or math.isnan(miss) or not self.is_aligned:
+            return False
+        row, size = self.row_count, len(self.d)
+        for j in range(size):
             self.rows[row, j] = slope[j - first] if first <= j < first + 3 else 0.0
-        self.rows[row, SIZE], self.variances[row] = miss, self.noise[channel]
+        self.rows[row, size], self.variances[row] = miss, self.noise[channel]
         self.row_count += 1
-        return miss
+        return True
 
-    def correct(self) -> float:
+    def add_slopes(self, first: int, slope: Triple) -> None:
+        for j in range(3):
+            self.add_slope(first + j, slope[j])
+
+    def add_slope(self, unknown: int, slope: float) -> None:
+        if len(self.d) > SIZE and self.column[unknown] >= 0:
+            self.rows[self.row_count - 1, self.column[unknown]] = slope
+
+    def add_curvature(self, b: Triple) -> None:
+        """Count a x (a x b) / 2 of a wide angle a as noise, lest it pass for a bias."""
+        if len(self.d) > SIZE:
+            P = self.covariance
+            whole = P[0, 0] + P[1, 1] + P[2, 2]
+            across = whole * dot(b, b) - dot(b, times(P, b))
+            self.variances[self.row_count - 1] += whole * max(across, 0.0) / 4
+
+    def weigh(self) -> float:
+        """Find the errors and their factors, a second time if only a jolt explains the samples."""
+        nis = 0.0
+        for _ in range(2):
+            fill(self.error, 0.0)
+            factor(self.covariance, len(self.d), self.lower, self.d)
+            nis = bierman(
+                self.error, self.lower, self.d, self.rows, self.variances, self.row_count, self.gain
+            )[0]
+            if self.jolted or not nis > self.most_nis:
+                break
+            self.jolted, span = True, self.since_sample
+            for i in range(3):  # at any time since the last sample
+                variance = self.jolt_variance[i]
+                self.covariance[i, i] += variance * span * span / 3
+                self.covariance[i, 3 + i] += variance * span / 2
+                self.covariance[3 + i, i] += variance * span / 2
+                self.covariance[3 + i, 3 + i] += variance
+        return nis
+
+    def correct(self) -> None:
         x, error = self.x, self.error
-        fill(error, 0.0)
-        factor(self.covariance, SIZE, self.lower, self.d)
-        nis, _ = bierman(
-            error, self.lower, self.d, self.rows, self.variances, self.row_count, self.gain
-        )
         expand(self.lower, self.d, self.covariance)
         n = self.body_torque()
         turn = normalised((error[0] / 2, error[1] / 2, error[2] / 2, 1.0))
@@ -244,15 +204,23 @@ class AttitudeFilter(Block):
         # P turns with the estimate. Otherwise its long axis leaves the field, and the filter
         # believes that it has seen the turn about the field, which no magnetometer can.
         for i in range(SIZE):
-            for j in range(SIZE):
+            for j in range(self.matrix.shape[1]):
                 self.matrix[i, j] = i == j
         for j in range(3):
-            column = to_body(turn, (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)))
+            column = to_body(turn, unit_axis(j))
             self.matrix[0, j], self.matrix[1, j], self.matrix[2, j] = column
             x[4 + j] += error[3 + j]
             self.fixed_torque[j] = n[j]
         transform(self.covariance, self.matrix, self.work)
-        return nis
+        moving, J = self.matrix.shape[1], self.tensor
+        for k in range(moving, len(error)):
+            self.unknowns[self.unknown[k]] += error[k]
+        for k in range(SIZE, moving):
+            i, j = self.unknown[k] // 3, self.unknown[k] % 3
+            change = math.expm1(error[k]) if i == j else error[k]
+            J[i, j] = J[j, i] = J[i, j] + change * math.sqrt(J[i, i] * J[j, j])
+        if moving > SIZE:
+            invert(self.inverse, J)
 
     def update(self) -> None:
         for i in range(3):
@@ -260,18 +228,30 @@ class AttitudeFilter(Block):
         count = count_substeps(self.x, self.dt, self.max_step, _WIDEST_TURN)
         h = self.dt / count
         for _ in range(count):
-            w, n = rate_of(self.x), self.body_torque()
+            before, n = rate_of(self.x), self.body_torque()
             advance(self.x, self.tensor, self.inverse, self.loads, h, self.stages)
-            w, n = _middle(w, rate_of(self.x)), _middle(n, self.body_torque())
+            w, n = _middle(before, rate_of(self.x)), _middle(n, self.body_torque())
             error_dynamics(self.slopes, self.tensor, self.inverse, w, n)
+            for k in range(SIZE, self.slopes.shape[1]):
+                x, i, j = self.x, self.unknown[k] // 3, self.unknown[k] % 3
+                change = (x[4] - before[0]) / h, (x[5] - before[1]) / h, (x[6] - before[2]) / h
+                slope = inertia_slope(self.tensor, self.inverse, w, change, i, j)
+                self.slopes[3, k], self.slopes[4, k], self.slopes[5, k] = slope
             exponential(self.matrix, self.slopes, h, self.work)
             transform(self.covariance, self.matrix, self.work)
             for i in range(SIZE):
                 self.covariance[i, i] += h * self.walk[i]
+        self.since_sample += self.dt
+        for k in range(SIZE, len(self.d)):
+            self.unknowns[self.unknown[k]] *= self.decay[k]
+            for j in range(len(self.d)):
+                self.covariance[k, j] *= self.decay[k]
+                self.covariance[j, k] *= self.decay[k]
+            self.covariance[k, k] += self.growth[k]
 
 
-def _dot(a: TripleLike, b: TripleLike) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+def _sum(a: TripleLike, b: TripleLike) -> Triple:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
 def _middle(a: Triple, b: Triple) -> Triple:

@@ -40,6 +40,22 @@ def inertia_tensor(values: Floats, param: str = "inertia") -> Matrix:
     return tensor
 
 
+def invert(inverse: Matrix, m: Matrix) -> None:
+    """Of an inertia tensor."""
+    x, y, z = (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2])
+    rows = cross(y, z), cross(z, x), cross(x, y)
+    volume = dot(x, rows[0])
+    if not (volume > 0 and rows[2][2] > 0):
+        raise ValueError("the estimate of the inertia has become that of no body")
+    for i in range(3):
+        for j in range(3):
+            inverse[i, j] = rows[i][j] / volume
+
+
+def dot(a: TripleLike, b: TripleLike) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
 def cross(a: TripleLike, b: TripleLike) -> Triple:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 

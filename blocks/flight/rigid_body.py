@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ironbird.blocks.common.axes import per_axis
+from ironbird.blocks.estimators.factors import copy_matrix
 from ironbird.blocks.maths.quaternions import conjugate, to_body
 from ironbird.blocks.maths.rotations import unit_quaternion
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
@@ -59,12 +61,16 @@ class RigidBody(Block):
     events: Structure = param("Like [{time: 5 s, impulse: [0, 0.1, 0]}].", default=None)
     spin_axis: Text = param("For the events.", default="x", choices=("x", "y", "z"))
     max_step: Real = param("The longest step of integration.", default=0.01, unit="s", above=0)
+    inertia_sigma: Array = param(
+        "Each moment is off by a share of this sigma, drawn for each run.", default=0, minimum=0
+    )
     torque = _held("In body axes.", "N*m")
     inertial_torque = _held("In inertial axes.", "N*m")
     position = _held("From the centre of the Earth, for the gravity gradient.", "m")
     q = Output("The attitude.", shape=(4,))
     w = Output("The rate, in body axes.", unit="rad/s", shape=(3,))
     momentum = Output("Angular, in inertial axes.", unit="N*m*s", shape=(3,))
+    J = Output("The inertia tensor.", unit="kg*m**2", shape=(3, 3))
     x, tensor, inverse = State(), State(), State()
     elapsed, next_event = State(dtype=int), State(dtype=int)
     table = Data(variable=True)
@@ -74,20 +80,25 @@ class RigidBody(Block):
         if self.gravity_gradient and not self.is_wired("position"):
             raise ModelError("needs the position", "Wire it.", param="gravity_gradient")
         self.has_gradient = self.is_wired("position") and self.gravity_gradient is not False
-        self.tensor = inertia_tensor(self.inertia)
+        sigmas, errors = per_axis(self.inertia_sigma, 3, "inertia_sigma"), np.ones((3, 3))
+        if sigmas.any():
+            roots = np.exp(self.generator.normal(0, sigmas) / 2)
+            errors = np.outer(roots, roots)
+        self.tensor = inertia_tensor(inertia_tensor(self.inertia) * errors, "inertia_sigma")
         self.inverse = np.linalg.inv(self.tensor)
         self.x = np.r_[unit_quaternion(self.attitude, "attitude"), three(self.rate, "rate")]
         self.axis = "xyz".index(self.spin_axis)
-        self.table = self._event_table()
+        self.table = self._event_table(errors)
         self.loads, self.work = np.zeros((3, 3)), np.zeros((2, 7))
 
-    def _event_table(self) -> Matrix:
+    def _event_table(self, errors: Matrix) -> Matrix:
         listed = self.events if isinstance(self.events, list) else [self.events]
         events = [_read_event(event) for event in listed if event is not None]
         table, tensor = np.full((len(events) + 1, _COLUMNS), np.nan), self.tensor
         table[-1, _TICK] = math.inf
         for row, event in zip(table, sorted(events, key=lambda e: e["time"]), strict=False):
-            tensor = event.get("inertia", tensor)
+            if "inertia" in event:
+                tensor = inertia_tensor(event["inertia"] * errors, "inertia_sigma")
             row[_TICK] = event["time"] / self.exact_dt
             row[_INERTIA:_IMPULSE] = np.ravel([tensor, np.linalg.inv(tensor)])
             row[_IMPULSE:_RATE] = event.get("impulse", 0)
@@ -104,6 +115,7 @@ class RigidBody(Block):
         self.w[0], self.w[1], self.w[2] = w
         momentum = to_body(conjugate(q), times(self.tensor, w))
         self.momentum[0], self.momentum[1], self.momentum[2] = momentum
+        copy_matrix(self.J, self.tensor)
 
     def update(self) -> None:
         r = self.position
