@@ -15,8 +15,8 @@ from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.contract.params import Array, Flag, Integer, Real, Time, param
 from ironbird.graphs.contract.step import Estimate, Recorded
 
-from .common import Span, SpanStep, estimate, figure, root_mean_of, unit_rows
-from .ellipsoid import ENTRIES, dilution, fit_magnitudes, noise_covariance, slow_covariance, unpack
+from .common import Span, SpanStep, estimate, figure, root_mean_of
+from .ellipsoid import ENTRIES, SlowErrors, dilution, fit_magnitudes, noise_covariance, unpack
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,7 +54,7 @@ def calibrate_magnetometer(
     `dilution` says how many times less certain the worst mix of parameters is than if the field
     had come evenly from all directions. Above 50 it warns.
 
-    The sigmas follow from the residual, white or not. A slow error hides in the fit, so state it:
+    The sigmas follow from the residual, white or not. State a slow error, or it hides in the fit:
     `reference_sigma` is that of the reference, which lasts for `reference_tau` (by default for
     good), and `offset_walk` is the growth per second of each offset's variance, from t = 0.
     """
@@ -93,25 +93,20 @@ def _calibrate(
         raise ModelError(cause, "Turn the sensor in a known field.")
 
     typical = size[used].mean()
-    fit = fit_magnitudes(raw[used] / typical, size[used] / typical, count, weighted)
+    sigma = level(reference_sigma, "reference_sigma", unit, minimum=0) / typical
+    walk = level(offset_walk, "offset_walk", unit and f"({unit})**2/s", minimum=0) / typical**2
+    tau = np.inf if reference_tau is None else seconds(reference_tau, "reference_tau")
+    times = span.series.times
+    if times is None and (walk or reference_tau is not None):
+        raise ModelError("the samples have no time axis", "Give their period.")
+    times = np.flatnonzero(used) if times is None else times[used]
+    slow = SlowErrors(times, sigma, tau, walk) if sigma or walk else None
+    fit = fit_magnitudes(raw[used] / typical, size[used] / typical, count, weighted, slow)
     factors = np.r_[np.ones(count - 3), [typical] * 3]
     scale, offset = unpack(fit.values * factors)
     calibrated = raw @ scale + offset
     residual = np.linalg.norm(calibrated, axis=1) - size
-    covariance = noise_covariance(fit)
-    sigma = level(reference_sigma, "reference_sigma", unit, minimum=0) / typical
-    walk = level(offset_walk, "offset_walk", unit and f"({unit})**2/s", minimum=0) / typical**2
-    if sigma or walk:
-        times = span.series.times
-        if times is None and (walk or reference_tau is not None):
-            raise ModelError("the samples have no time axis", "Give their period.")
-        times = np.flatnonzero(used) if times is None else times[used]
-        tau = np.inf if reference_tau is None else seconds(reference_tau, "reference_tau")
-        directions = unit_rows(calibrated[used])
-        gains = np.linalg.norm(directions @ scale, axis=1, keepdims=True) if weighted else 1
-        effects = fit.influence / gains
-        covariance += slow_covariance(effects, directions, times, sigma, tau, walk)
-    covariance *= np.outer(factors, factors)
+    covariance = noise_covariance(fit) * np.outer(factors, factors)
     scale_sigma, offset_sigma = unpack(np.sqrt(np.diag(covariance)))
     diluted = dilution(raw[used] / typical, fit)
     doubts = [] if fit.has_settled else [_UNSETTLED]
@@ -146,7 +141,7 @@ def _level(doc: str) -> Any:
 class Calibrating(SpanStep, abstract=True):
     parameters: Integer = param("6, or 9 with the cross terms of the scale.", default=6)
     weighted: Flag = param("Allow for the gain of the noise.", default=True)
-    reference_sigma: Real = _level("Of a slow error of the reference; it widens the sigmas.")
+    reference_sigma: Real = _level("Of a slow error of the reference, which the fit allows for.")
     reference_tau: Time = param("How long that lasts; by default for good.", default=None, above=0)
     offset_walk: Real = _level("Growth of each offset's variance with time; likewise.")
     true_scale: Array = param("Three values or a matrix, if known.", default=None)

@@ -70,9 +70,9 @@ def attitude_accuracy(
 ) -> xr.Dataset:
     """Holds estimated quaternions against true ones, and against the 3 x 3 covariance claimed.
 
-    `error` is the rotation vector from each estimate to the truth, in body axes, and `rms` that
-    of its length. `three_sigma` is 3 sqrt(mean trace P). These are in degrees. `nees` is the mean
-    of e' inv(P) e, which is 3 for an honest filter. The sigmas are as in `error_size`.
+    `error` is the rotation vector from each estimate to the truth, in body axes, `angle` is its
+    length and `rms` that of the angle. `three_sigma` is 3 sqrt(mean trace P). These are in degrees.
+    `nees` is the mean of e' inv(P) e, 3 for an honest filter. The sigmas are as in `error_size`.
     """
     import xarray as xr
 
@@ -89,6 +89,7 @@ def attitude_accuracy(
     )
     variables = {
         "error": (("time", "axis"), np.degrees(error), {"units": "deg"}),
+        "angle": ("time", np.degrees(np.linalg.norm(error, axis=1)), {"units": "deg"}),
         **figure("rms", root_mean_of(np.sum(np.degrees(error) ** 2, axis=1)), "deg"),
         **figure(
             "three_sigma", root_mean_of(np.einsum("tii->t", spread) * np.degrees(3) ** 2), "deg"
@@ -183,15 +184,23 @@ class MomentumCheckStep(SpanStep, name="momentum_check"):
 
     attitude: Recorded = param("The quaternion.")
     rate: Recorded = param("In body axes.")
-    inertia: Array = param("Three principal moments, or the tensor.", unit="kg*m**2")
+    inertia: Array = param("Three principal moments, or the tensor.", default=None, unit="kg*m**2")
+    tensor: Recorded = param("Or a filter's; its last sample before stop counts.", default=None)
     spin_axis: Text = param("For the cone angle.", default="x", choices=("x", "y", "z"))
     true_cone: Real = param("The cone angle, if known.", default=None, unit="deg")
 
     def check(self) -> None:
-        inertia_tensor(self.inertia)
+        if (self.inertia is None) == (self.tensor is None):
+            raise ModelError("needs either inertia or tensor", "Give just one.")
+        if self.tensor is None:
+            inertia_tensor(self.inertia)
 
     def _run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Any]:
-        given = signals[self.attitude], signals[self.rate], self.inertia
+        inertia = self.inertia
+        if self.tensor is not None:
+            span = Span(signals[self.tensor], None, self.start, self.stop)
+            inertia = span.own("tensor", "kg*m**2", (3, 3))[-1]
+        given = signals[self.attitude], signals[self.rate], inertia
         found = momentum_check(*given, spin_axis=self.spin_axis, **self._span)
         cone = estimate(found, "cone", self.true_cone)
         return {"": found, "scatter": estimate(found, "scatter"), "cone": cone}

@@ -6,25 +6,36 @@ Parameters are the entries of a symmetric scale in the order of `ENTRIES`, then 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ironbird.analysis.signals.series import Floats
 
-from .common import BATCHES
+from .common import BATCHES, unit_rows
 
 ENTRIES = {"x": (0, 0), "y": (1, 1), "z": (2, 2), "xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
 _CLEARLY_BETTER = 25  # in chi-square
 _CHANCE = 3.3  # sigmas that a white residual's correlation seldom exceeds
 _LEAST_SPREAD = 3  # of readings along an axis, over their noise
-_TIME_BINS = 400
+_TIME_BINS = 150
+
+
+@dataclass(frozen=True)
+class SlowErrors:
+    """A Gauss-Markov error of the magnitude, and offsets that walk from t = 0."""
+
+    times: Floats
+    sigma: float
+    tau: float
+    walk: float
 
 
 @dataclass(frozen=True)
 class Fit:
     values: Floats
+    count: int  # of samples; the misfits after theirs are those of the slow errors' priors
     misfits: Floats
     slopes: Floats  # of the misfits, in the parameters
     has_settled: bool
@@ -47,7 +58,9 @@ def _pack(scale: Floats, offset: Floats, count: int) -> Floats:
     return np.r_[[scale[entry] for entry in ENTRIES.values()][: count - 3], offset]
 
 
-def fit_magnitudes(raw: Floats, size: Floats, count: int, weighted: bool) -> Fit:
+def fit_magnitudes(
+    raw: Floats, size: Floats, count: int, weighted: bool, slow: SlowErrors | None
+) -> Fit:
     from scipy.optimize import least_squares
 
     def misfits(values: Floats, weighted: bool = True) -> Floats:
@@ -71,7 +84,12 @@ def fit_magnitudes(raw: Floats, size: Floats, count: int, weighted: bool) -> Fit
     if not weighted or np.linalg.eigvalsh(unpack(best.x)[0])[0] < 0:
         start = _unmirrored(best.x)
         best = least_squares(misfits, start, x_scale="jac", max_nfev=60, args=(weighted,))
-    return Fit(best.x, best.fun, best.jac, best.success)
+    if slow is not None:
+        weigh = _weighing(slow, raw, best.x, best.fun, weighted)
+        best = least_squares(
+            lambda x: weigh(misfits(x, weighted)), best.x, x_scale="jac", max_nfev=60
+        )
+    return Fit(best.x, len(raw), best.fun, best.jac, best.success)
 
 
 def _guesses(raw: Floats, size: Floats, count: int) -> Iterator[Floats]:
@@ -106,8 +124,9 @@ def _unmirrored(values: Floats) -> Floats:
 def noise_covariance(fit: Fit) -> Floats:
     """From the misfits: as white noise, or by a jackknife of batches where they are not white."""
     misfits, influence = fit.misfits, fit.influence
-    count, spare = len(misfits), len(misfits) - len(fit.values)
+    count, spare = fit.count, fit.count - len(fit.values)
     white = influence.T @ influence * (misfits @ misfits) / spare
+    misfits = misfits[:count]
     batches = np.array_split(np.arange(count), min(BATCHES, count))
     sums = sum(misfits[batch].sum() ** 2 for batch in batches)
     is_white = abs(misfits[1:] @ misfits[:-1]) <= _CHANCE * (misfits @ misfits) / math.sqrt(count)
@@ -124,21 +143,38 @@ def noise_covariance(fit: Fit) -> Floats:
     return root @ axes * np.maximum(ratios, 1) @ axes.T @ root.T
 
 
-def slow_covariance(
-    effects: Floats, directions: Floats, times: Floats, sigma: float, tau: float, walk: float
-) -> Floats:
-    """From a Gauss-Markov error of the magnitude, and from offsets that walk from t = 0.
+def _weighing(
+    slow: SlowErrors, raw: Floats, values: Floats, misfits: Floats, weighted: bool
+) -> Callable[[Floats], Floats]:
+    """From misfits to what the likeliest slow errors leave of them, and those errors' own cost.
 
-    `effects` is what a unit of error in each sample's magnitude does to the parameters.
+    The slow errors are constant within each of some bins of time.
     """
+    from scipy import linalg, sparse
+
+    scale, offset = unpack(values)
+    directions, times = unit_rows(raw @ scale + offset), slow.times
+    gains = np.linalg.norm(directions @ scale, axis=1, keepdims=True) if weighted else 1
     edges = np.linspace(times[0], times[-1], _TIME_BINS + 1)
     bins = np.minimum(np.searchsorted(edges, times, "right") - 1, _TIME_BINS - 1)
-    sums = np.zeros((_TIME_BINS, 4, effects.shape[1]))
-    np.add.at(sums, bins, np.c_[np.ones(len(times)), directions][:, :, None] * effects[:, None])
     middles = (edges[1:] + edges[:-1]) / 2
-    lasting = sigma**2 * np.exp(-abs(middles - middles[:, None]) / tau)
-    walking = walk * np.maximum(np.minimum(middles, middles[:, None]), 0)
-    return sum(sums[:, k].T @ (walking if k else lasting) @ sums[:, k] for k in range(4))
+    lasting = slow.sigma**2 * np.exp(-abs(middles - middles[:, None]) / slow.tau)
+    walking = slow.walk * np.maximum(np.minimum(middles, middles[:, None]), 0)
+    roots = [axes * np.sqrt(abs(sizes)) for sizes, axes in map(np.linalg.eigh, (lasting, walking))]
+    root = linalg.block_diag(roots[0], *[roots[1]] * 3)
+    places = np.repeat(np.arange(len(raw)), 4), (bins[:, None] + _TIME_BINS * np.arange(4)).ravel()
+    seen = (np.c_[np.ones(len(raw)), directions] / gains).ravel()
+    effect = sparse.csr_array((seen, places), shape=(len(raw), len(root)))
+    information = root.T @ ((effect.T @ effect) @ root)
+    # The white noise, from differences, in which the slow errors cancel.
+    variance = max(np.mean(np.diff(misfits) ** 2) / 2, 1e-12 * information.max())
+    factors = linalg.cho_factor(information + variance * np.eye(len(root)))
+
+    def weigh(misfits: Floats) -> Floats:
+        errors = linalg.cho_solve(factors, root.T @ (effect.T @ misfits), check_finite=False)
+        return np.r_[misfits - effect @ (root @ errors), math.sqrt(variance) * errors]
+
+    return weigh
 
 
 def dilution(raw: Floats, fit: Fit) -> float:

@@ -98,8 +98,7 @@ def test_a_calibration_with_lasting_errors(gaps, slow):
         found = fields.calibrate_magnetometer(lose(raw, rng, gaps), size, period=1, **stated[slow])
         return calibration_errors(found, np.eye(3), 0)
 
-    # What shows in the residual and is stated too counts twice, which is sqrt(2) at worst.
-    assert_covers(trial, 25, dof=19, widest=2**0.5)
+    assert_covers(trial, 25, dof=19, widest=1.2)
 
 
 def test_the_misfits_and_the_verdict_on_directions(gaps):
