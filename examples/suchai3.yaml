@@ -27,44 +27,41 @@ models:
       orbit: {type: tle_orbit, path: "${data}/tle.txt", start: "${start}"}
       igrf: {type: igrf, start: "${start}"}
       milligauss: {type: gain, k: 1, unit: mG}
+      recording: {type: step, time: "${filter_start}"}
     wires: [orbit.position -> igrf -> milligauss]
-    record: {magnetometer: magnetometer, gyro: gyro, field: milligauss}
+    record: {magnetometer: magnetometer, gyro: gyro, field: milligauss, recording: recording}
     analysis:
-      ground:
-        type: calibrated_pass
-        magnetometer: magnetometer
-        field: field
-        gyro: gyro
-        parameters: 9
-        model:
-          blocks:
-            recording: {type: step, time: "${filter_start}"}
-            filter:
-              type: attitude_filter
-              inertia: 1 # not published; as a sphere the body keeps its rate between samples
-              magnetometer_sigma: 2 uT # the misfit that the calibration leaves
-              gyro_sigma: 0.1 deg/s # the scatter from one sample to the next
-              rate_sigma: 60 deg/s
-              rate_walk: 1e-4 deg**2/s**3
-              attitude_walk: 1 deg**2/s # for the gyroscopes' unknown scale and alignment
-          wires:
-            - magnetometer -> filter.magnetometer
-            - field -> filter.field
-            - gyro -> filter.gyro
-            - recording -> filter.enable
-          record:
-            attitude: filter.q
-            rate: filter.w
-            sigma: filter.sigma[0:3]
-            innovation: filter.magnetometer_innovation
-            gyro_innovation: filter.gyro_innovation
-            nis: filter.nis
-          analysis:
-            residual: {type: error_size, signal: innovation, unit: uT, start: "${filter_start + 60}"}
-            gyro_residual:
-              type: error_size
-              signal: gyro_innovation
-              unit: deg/s
-              start: ${filter_start + 60}
-            consistency: {type: nis, signal: nis, dof: 6, start: "${filter_start + 60}"}
-            whiteness: {type: whiteness, signal: innovation, start: "${filter_start + 60}"}
+      ground: {type: calibrate_magnetometer, signal: magnetometer, reference: field, parameters: 9}
+      filter:
+        type: attitude_filter
+        signals: {magnetometer: ground.calibrated, field: field, gyro: gyro, enable: recording}
+        inertia: 1 # not published; as a sphere the body keeps its rate between samples
+        # Round figures. The two noises and attitude_walk were set to bring the mean NIS near 6.
+        magnetometer_sigma: 0.3 uT
+        bias_sigma: 2 uT # the misfit that the calibration leaves
+        bias_walk: 1e-3 uT**2/s
+        scale_sigma: [&row [0.03, 0.03, 0.03], *row, *row]
+        field_sigma: 0.3 uT
+        field_tau: 200 s
+        gyro_sigma: 0.09 deg/s
+        gyro_bias_sigma: 5 deg/s # at a steady rate it stands for their alignment and gain too
+        gyro_bias_walk: 1e-4 deg**2/s**3
+        rate_sigma: 60 deg/s
+        rate_walk: 1e-4 deg**2/s**3
+        attitude_walk: 0.01 deg**2/s # for the timing of the samples
+      ground_residual:
+        type: error_size
+        signal: filter.magnetometer_innovation
+        unit: uT
+        start: &settled ${filter_start + 60}
+      ground_gyro_residual: {type: error_size, signal: filter.gyro_innovation, unit: deg/s, start: *settled}
+      ground_consistency: {type: nis, signal: filter.nis, dof: 6, start: *settled}
+      ground_whiteness: {type: whiteness, signal: filter.magnetometer_innovation, start: *settled}
+      angles: {type: expression, expr: ["s[0]", "s[1]", "s[2]"], unit: rad, signals: {s: filter.sigma}}
+      attitude_sigma: {type: error_size, signal: angles, unit: deg, start: *settled}
+      ground_attitude: {type: alias, signal: filter.q}
+      ground_rate: {type: alias, signal: filter.w}
+      ground_sigma: {type: alias, signal: angles}
+      ground_innovation: {type: alias, signal: filter.magnetometer_innovation}
+      ground_gyro_innovation: {type: alias, signal: filter.gyro_innovation}
+      ground_nis: {type: alias, signal: filter.nis}

@@ -144,17 +144,34 @@ models:
       electric_sigma: 5 mV/m
       attitude_sigma: 5 deg
       rate_sigma: 0.005 rad/s
+      # The sigmas of what each run draws for its truth. The filter knows the sigmas alone.
+      inertia_error: 0.01 # of each moment, as a share
+      bias_sigma: 100 nT
+      bias_walk: 1 nT**2/s
+      field_sigma: 30 nT # the true field less the IGRF
+      field_tau: 200 s
+      random_torques: true # whether the body gets the process noise that the filter allows for
+      rate_walk: 1e-11 # rad**2/s**3
+      torque_walk: 1e-17 # N**2*m**2/s
+      inertia_sigma: 0.01 # what the filter takes inertia_error to be
     choices: {case: [1, 2, 3, 4]}
     blocks:
       orbit: {type: efield_orbit, degree: "${degree}"}
+      actual: {type: efield_true_field, inherit: [field_sigma, field_tau]}
       disturbance: {type: constant, value: [0, "${1e-6 * (case <= 2)}", 0], unit: N*m}
+      wander: {type: random_walk, q: "${torque_walk * random_torques}", unit: N*m, shape: 3}
+      outside: {type: add}
+      shake: {type: white_noise, asd: "${sqrt(2 * rate_walk) * random_torques}", unit: 1/s**2, shape: 3}
+      buffet: {type: matrix_product}
       body:
         type: rigid_body
         inertia: ${inertia}
+        inertia_sigma: ${inertia_error}
         rate: ${rate}
         gravity_gradient: ${case > 2}
       native: {type: constant, value: "${ambient}", unit: V/m}
       in_body: {type: efield_body_axes}
+      drift: {type: efield_drifting_bias, inherit: [bias_sigma, bias_walk]}
       magnetometer: {type: magnetometer, sigma: "${magnetometer_sigma}"}
       probes:
         type: double_probe
@@ -170,22 +187,32 @@ models:
         attitude_sigma: ${attitude_sigma}
         rate_sigma: ${rate_sigma}
         torque_sigma: 1e-6 N*m
-        rate_walk: 1e-11
-        torque_walk: 1e-17
+        rate_walk: ${rate_walk}
+        torque_walk: ${torque_walk}
+        inertia_sigma: ${inertia_sigma}
+        bias_sigma: ${bias_sigma}
+        bias_walk: ${bias_walk}
+        field_sigma: ${field_sigma}
+        field_tau: ${field_tau}
         max_step: 0.025 s
       error: {type: attitude_difference}
+      true_ratios: {type: expression, expr: ["J[1, 1] / J[0, 0]", "J[2, 2] / J[0, 0]"]}
     wires:
-      - disturbance -> body.inertial_torque
+      - disturbance -> outside -> body.inertial_torque
+      - wander -> outside
+      - body.J -> buffet.a
+      - shake -> buffet.b
+      - buffet -> body.torque
       - orbit.position -> body.position
       - body.q -> in_body.q
-      - orbit.field -> in_body.field
+      - orbit.field -> actual -> in_body.field
       - orbit.velocity -> in_body.velocity
       - native -> in_body.ambient
       - in_body.b -> probes.magnetic
       - in_body.v -> probes.velocity
       - in_body.e -> probes.electric
       # The filter gets the sensors, the orbit and a first guess, and nothing else.
-      - in_body.b -> magnetometer -> filter.magnetometer
+      - in_body.b -> drift -> magnetometer -> filter.magnetometer
       - probes -> switch -> filter.electric
       - orbit.field -> filter.field
       - orbit.velocity -> filter.velocity
@@ -193,6 +220,7 @@ models:
       - guess.w -> filter.first_rate
       - body.q -> error.truth
       - filter.q -> error.estimate
+      - body.J -> true_ratios
     record:
       attitude_error: error.angle
       attitude: filter.q
@@ -201,6 +229,19 @@ models:
       true_rate: body.w
       attitude_covariance: filter.attitude_covariance
       nis: filter.nis
+    estimates:
+      ratio_y:
+        value: filter.ratios[0]
+        variance: filter.ratios_variance[0]
+        truth: true_ratios[0]
+      ratio_z:
+        value: filter.ratios[1]
+        variance: filter.ratios_variance[1]
+        truth: true_ratios[1]
+      bias_x:
+        value: filter.bias[0]
+        variance: filter.bias_variance[0]
+        truth: drift.bias[0]
     analysis:
       attitude:
         type: attitude_accuracy
@@ -209,6 +250,47 @@ models:
         covariance: attitude_covariance
         nis: nis
         start: -600 s
+      consistency: {type: nis, signal: nis, dof: "${6 if use_efield else 3}", confidence: 0.9999}
+
+  attitude_derived_rate:
+    doc: Case 2 on B alone, with a rate from the turning of B that is taken for a gyroscope's.
+    extends: attitude_ekf
+    params:
+      use_efield: false
+      derived: true # or else a real gyroscope, with the same sigma
+      gyro_sigma: 0.01 rad/s
+    blocks:
+      before: {type: delay, time: 1 s}
+      turn: {type: cross}
+      square: {type: dot}
+      span: {type: constant, value: 1 s}
+      due: {type: pulse, time: 1 s, every: 1 s, width: "${sample_period}"}
+      gyro_noise: {type: white_noise, sigma: "${gyro_sigma}", unit: rad/s, shape: 3}
+      measured_rate:
+        type: expression
+        expr: (turn / square / span if ${derived} else w + noise) if due else nan
+        inputs: {turn: T**2, square: T**2, span: s, w: rad/s, noise: rad/s, due: ""}
+        unit: rad/s
+      filter: {gyro_sigma: "${gyro_sigma}"}
+      channels: {type: mux, inputs: 3, unitless: true}
+    wires:
+      - magnetometer -> turn.a
+      - magnetometer -> before -> turn.b
+      - magnetometer -> square.a
+      - magnetometer -> square.b
+      - span -> measured_rate.span
+      - due -> measured_rate.due
+      - turn -> measured_rate.turn
+      - square -> measured_rate.square
+      - body.w -> measured_rate.w
+      - gyro_noise -> measured_rate.noise
+      - measured_rate -> filter.gyro
+      - filter.magnetometer_innovation -> channels.in0
+      - filter.gyro_innovation -> channels.in1
+      - filter.electric_innovation -> channels.in2
+    record: {measured_rate: measured_rate, channels: channels, field: orbit.field}
+    analysis:
+      consistency: {dof: null, innovation: channels}
 
   attitude_difference:
     doc: The turn from an estimated attitude to the true one, as a total angle and in body axes.
@@ -262,6 +344,28 @@ models:
       - orbit.position -> igrf -> plasma.field
       - orbit.position -> plasma.position
       - orbit.velocity -> plasma.inertial_velocity
+
+  efield_true_field:
+    doc: A model's magnetic field, with a slow random error for all that the model leaves out.
+    params: {field_sigma: 30 nT, field_tau: 200 s}
+    inputs: [model]
+    outputs: {out: total}
+    blocks:
+      error: {type: gauss_markov, sigma: "${field_sigma}", tau: "${field_tau}", unit: nT, shape: 3}
+      total: {type: add}
+    wires: [model -> total, error -> total]
+
+  efield_drifting_bias:
+    doc: Adds a magnetometer's bias, which is drawn for each run and then walks.
+    params: {bias_sigma: 100 nT, bias_walk: 1 nT**2/s}
+    inputs: [b]
+    outputs: {out: total, bias: both}
+    blocks:
+      first: {type: random_constant, sigma: "${bias_sigma}", unit: nT, shape: 3}
+      walk: {type: random_walk, q: "${bias_walk}", unit: nT, shape: 3}
+      both: {type: add}
+      total: {type: add}
+    wires: [first -> both, walk -> both, both -> total, b -> total]
 
   efield_body_axes:
     doc: B, V and the ambient E as a body with the attitude q sees them.

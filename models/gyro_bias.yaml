@@ -39,3 +39,9 @@ models:
     estimates:
       angle: {value: "filter.x[0]", sigma: "filter.sigma[0]", truth: angle, unit: arcsec}
       bias:  {value: "filter.x[1]", sigma: "filter.sigma[1]", truth: bias, unit: arcsec/s}
+    studies:
+      priors:              # the first angle and bias, drawn as the filter's P0 has them
+        type: montecarlo
+        runs: 100
+        duration: 10 min
+        draw: {initial_bias: "normal(0, 1)", angle.initial: "normal(0, 100)"}

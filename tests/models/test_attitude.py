@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.spatial.transform import Rotation
 
 import ironbird as ib
@@ -17,27 +18,79 @@ GATES = {
     (4, True): (4, 0.117, 0.06),
 }
 
+# The independent simulation has an exact inertia and field, and no bias.
+IDEAL = dict.fromkeys(
+    ("inertia_error", "inertia_sigma", "bias_sigma", "bias_walk", "field_sigma"), 0
+)
+
 
 def medians(runs, **params):
+    params = IDEAL | {"random_torques": False} | params
     found = [ib.run("attitude_ekf", seed=1 + k, params=params).estimates for k in range(runs)]
     return {name: np.median([each[name].value for each in found]) for name in found[0]}
 
 
-@pytest.mark.parametrize("runs", [1, pytest.param(10, marks=pytest.mark.study)])
+def assert_honest(results):
+    """One run's mean NEES counts as one sample of three axes, which is the least it can be."""
+    runs = len(results)
+    low, high = stats.chi2.ppf([5e-4, 1 - 5e-4], 3 * runs) / runs
+    assert low < np.mean([r.estimates["attitude_nees"].value for r in results]) < high
+    for name in "ratio_y", "ratio_z", "bias_x":
+        squares = sum((r.estimates[name].error / r.estimates[name].sigma) ** 2 for r in results)
+        assert 5e-4 < stats.chi2.cdf(squares, runs) < 1 - 5e-4
+    assert not any(r.notices for r in results)
+
+
+@pytest.mark.parametrize(("use_efield", "most"), [(True, 0.2), (False, 2)])
+def test_case_2_with_one_percent_of_inertia_error(use_efield, most):
+    params = {"inertia_error": 0.01, "use_efield": use_efield}
+    results = [ib.run("attitude_ekf", seed=seed, params=params) for seed in range(5)]
+    assert max(r.estimates["attitude_rms"].value for r in results) < most
+    assert max(r.estimates["ratio_y"].sigma for r in results) < 0.01 / 50
+    assert_honest(results)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(("case", "use_efield"), [key for key in GATES if key != (1, False)])
+def test_each_case_is_honest(case, use_efield):
+    params = {"case": case, "use_efield": use_efield}
+    assert_honest([ib.run("attitude_ekf", seed=seed, params=params) for seed in range(10)])
+
+
+def test_a_filter_that_trusts_a_wrong_inertia_is_not_silent():
+    params = {"inertia_sigma": 1e-9, "use_efield": False}
+    result = ib.run("attitude_ekf", params=params)
+    assert result.estimates["attitude_nees"].value > 100
+    assert "outside its bounds" in result.notices[0]
+
+
+@pytest.mark.study
+def test_a_rate_from_the_field_corrupts_the_filter_and_a_gyroscope_does_not():
+    bad, good = (ib.run("attitude_derived_rate", params={"derived": d}) for d in (True, False))
+    assert bad.estimates["attitude_rms"].value > 5 * good.estimates["attitude_rms"].value
+    assert bad.notices and not good.notices
+    # It is the part of the rate that is normal to B.
+    b = Rotation.from_quat(bad["true_attitude"].values).inv().apply(np.array(bad["field"]))
+    b /= np.linalg.norm(b, axis=1, keepdims=True)
+    normal = np.cross(b, np.cross(bad["true_rate"].values, b))
+    assert np.sqrt(np.nanmean((bad["measured_rate"].values - normal) ** 2)) < 0.01
+
+
+@pytest.mark.study
 @pytest.mark.parametrize(("case", "use_efield"), GATES)
-def test_the_acceptance_figures(case, use_efield, runs):
+def test_the_acceptance_figures(case, use_efield):
     published, three_sigma, rms = GATES[case, use_efield]
-    found = medians(runs, case=case, use_efield=use_efield)
+    found = medians(10, case=case, use_efield=use_efield)
     assert found["attitude_three_sigma"] < published
     if rms:
         assert found["attitude_rms"] < found["attitude_three_sigma"]
         assert found["attitude_three_sigma"] == pytest.approx(three_sigma, rel=0.25)
         assert found["attitude_nis"] == pytest.approx(6 if use_efield else 3, rel=0.05)
-    if rms and runs >= 10:  # these gates are on medians: one run holds few independent errors
         assert found["attitude_rms"] < rms
         assert 1 < found["attitude_nees"] < 4
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("params", "name", "expected"),
     [

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
 
 import ironbird as ib
 from support import ROOT, shared_data
@@ -31,7 +32,17 @@ def test_the_filter_uses_every_sample_and_follows_the_gyroscopes(result):
     measured = result["gyro"].sel(span)
     assert (result.analysis["ground_nis"].sel(span).notnull() == measured[:, 0].notnull()).all()
     rate = np.degrees(result.analysis["ground_rate"].sel(span).values)
-    assert np.nanmax(abs(rate - measured.values)) < 1
-    # Without a lock the residual would be about as large as the field.
-    field = np.linalg.norm(result["field"].sel(span), axis=1).mean() / 10
-    assert result.estimates["ground_residual_rms"].value < field / 4
+    speeds = np.linalg.norm(rate, axis=1), np.linalg.norm(measured, axis=1)
+    assert np.nanmedian(speeds[0] / speeds[1]) == pytest.approx(1, abs=0.02)
+
+
+def test_it_predicts_a_sample_better_than_the_gyroscopes_turn_the_last(result):
+    span = {"time": slice(37712, None)}
+    b, w = result.analysis["ground"]["calibrated"].sel(span).values, result["gyro"].sel(span).values
+    pairs = np.flatnonzero(~np.isnan(b[1:, 0] + b[:-1, 0]))
+    turned = Rotation.from_rotvec(-w[pairs], degrees=True).apply(b[pairs])
+    simple = np.sqrt(np.mean(np.sum((b[pairs + 1] - turned) ** 2, axis=1))) / 10
+    assert simple == pytest.approx(3.77, abs=0.02)
+    assert result.estimates["ground_residual_rms"].value < simple
+    sigma = np.degrees(np.linalg.norm(result.analysis["ground_sigma"].sel(span), axis=1))
+    assert result.estimates["attitude_sigma_rms"].value == pytest.approx(np.mean(sigma**2) ** 0.5)
