@@ -99,8 +99,8 @@ def _calibrate(
     times = span.series.times
     if times is None and (walk or reference_tau is not None):
         raise ModelError("the samples have no time axis", "Give their period.")
-    times = np.flatnonzero(used) if times is None else times[used]
-    slow = SlowErrors(times, sigma, tau, walk) if sigma or walk else None
+    stamps = np.arange(len(raw), dtype=float) if times is None else times
+    slow = SlowErrors(stamps[used], sigma, tau, walk) if sigma or walk else None
     fit = fit_magnitudes(raw[used] / typical, size[used] / typical, count, weighted, slow)
     factors = np.r_[np.ones(count - 3), [typical] * 3]
     scale, offset = unpack(fit.values * factors)

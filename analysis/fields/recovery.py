@@ -132,7 +132,8 @@ def _fit_window(
 ) -> _Window:
     used, count = ~np.isnan(rest), rest.shape[1]
     live, rows = np.flatnonzero(used.any(axis=0)), used.any(axis=1)
-    found = _Window(*np.full((3, 3 + count), np.nan), np.full(count, np.nan))
+    blank = np.full((4, 3 + count), np.nan)
+    found = _Window(blank[0], blank[1], blank[2], blank[3, 3:])
     if used.sum() <= 2 + len(live):
         return found
     normals = np.linalg.svd(b[rows].mean(axis=0)[None])[2][1:]
