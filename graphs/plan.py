@@ -134,6 +134,8 @@ class Node:
     def output_signal(self, port: str) -> Signal:
         """The type of an output, with all channels."""
         signal = self.signals[port]
+        if not self.shape:
+            return signal
         return Signal(self.shape + signal.shape, signal.unit, signal.dtype)
 
 
@@ -170,6 +172,7 @@ class EstimateSpec:
 
     unit: str
     parts: dict[str, float | tuple[Probe, float]]
+    turn: float = 0.0  # of an angle that wraps
 
 
 @dataclass

@@ -77,6 +77,12 @@ class EstimateTracker:
                 parts[key] = rows[:, 1 + list(self.probes).index(key)] * part[1]
             else:
                 parts[key] = np.full(len(rows), part)
+        if (
+            turn := self.spec.turn
+        ) and "truth" in parts:  # so that the error is the short way round
+            parts["truth"] += turn * np.nan_to_num(
+                np.rint((parts["value"] - parts["truth"]) / turn)
+            )
         if "variance" in parts:
             with np.errstate(invalid="ignore"):
                 parts["sigma"] = np.sqrt(parts.pop("variance"))

@@ -97,6 +97,7 @@ class _Run:
         result = self.recording.result(
             "failed" if failure else "complete" if is_over else "interrupted"
         )
+        result.notices += self.simulation.notices()
         if failure:
             result.notices.append(failure.message)
         try:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import Faults
 from ironbird.graphs.contract.block import Block, is_compiled
+from ironbird.graphs.contract.remarks import remarks
 from ironbird.graphs.plan import Node, Plan, Probe, Timing, common_step
 
 from .compiler.codegen import BETWEEN_CHUNKS, generate
@@ -144,6 +145,16 @@ class Simulation:
         """The samples of the last `run`, in arrays that the next one reuses."""
         recorded = (buffers.samples() for buffers in self._buffers)
         return {probe: (s.times, values) for s in recorded for probe, values in s.values.items()}
+
+    def notices(self) -> list[str]:
+        """What the blocks have to say about the run so far."""
+        return [
+            f"{node.path}: {text}"
+            for node in self.structure.blocks
+            if remarks.dispatch(node.cls) is not remarks.dispatch(object)
+            for number, channel in enumerate(node.channels)
+            for text in remarks(channel.block, self.memory.block(node, number))
+        ]
 
     def _refill(self) -> None:
         faults = Faults()

@@ -136,7 +136,7 @@ class SteppedRun:
         status = "failed" if simulation.failure else "complete" if is_there else "interrupted"
         name, seed = self.plan.model.name, self.plan.seed
         result = Result(name, seed, float(self.now), status, model, self.tracks, store.read)
-        result.notices = list(self.plan.notices)
+        result.notices = [*self.plan.notices, *simulation.notices()]
         for name, tracker in self.trackers.items():
             result.estimates[name], histories_of(result)[name] = (
                 tracker.estimate(),

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.contract.ports import elements_of
 from ironbird.graphs.plan import Plan, Timing
 
 from .compiler.memory import sample_times
@@ -44,6 +45,7 @@ def tracks_of(plan: Plan) -> dict[str, Track]:
             str(signal.unit or ""),
             str(probe.tap),
             str(probe.timing) if isinstance(probe.timing, Fraction) else "",
+            elements_of(signal),
         )
     return tracks
 

@@ -12,6 +12,7 @@ import numpy as np
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.params import param
 from ironbird.graphs.contract.step import Recorded, Step
+from ironbird.runtime.storage.labels import label_coords, labels_of
 
 from .series import Samples, as_signal
 
@@ -44,14 +45,26 @@ def smooth(backward: Samples) -> xr.Dataset:
             f"rounding errors swamp the smoother at sample {lost} and before",
             "A mix of states decays with no process noise; add a little to Q.",
         )
-    coords = {}
+    coords: dict[str, Any] = {}
+    units: tuple[dict[str, str], ...] = ({}, {})
     time = "time"
     if isinstance(backward, xr.DataArray):
         time = str(backward.dims[0])
         coords = {time: backward[time]} if time in backward.coords else {}
+        labels = labels_of(backward.rename({time: "time"}))
+        states = labels[2 * n + 1 :: 3 * n + 2]
+        coords |= label_coords(["state"], (n,), states)
+        if "state" in coords:
+            coords["other_state"] = coords["state"][1]
+        if len({state.unit for state in states}) == 1 and states[0].unit:
+            units = {"units": states[0].unit}, {"units": labels[-1].unit}
+        for i, state in enumerate(states):
+            if state.turn:
+                x[:, i] -= state.turn * np.floor(x[:, i] / state.turn + 0.5)
     sigma = np.sqrt(np.maximum(np.diagonal(P, axis1=1, axis2=2), 0))
     vector, matrix = (time, "state"), (time, "state", "other_state")
-    return xr.Dataset({"x": (vector, x), "P": (matrix, P), "sigma": (vector, sigma)}, coords)
+    found = {"x": (vector, x, units[0]), "P": (matrix, P, units[1])}
+    return xr.Dataset(found | {"sigma": (vector, sigma, units[0])}, coords)
 
 
 def _sweep(backward: Any, x: Any, covariance: Any, work: Any) -> int:

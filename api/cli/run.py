@@ -121,7 +121,8 @@ def _show(result: Result, wall_seconds: float) -> None:
     if result and not result.path and not result.estimates:
         say()
         head = ("signal", "samples", "mean", "std", "last", "unit")
-        say_table(head, [_signal_row(result, name) for name in result], numbers=range(1, 5))
+        rows = [row for name in result for row in _signal_rows(result, name)]
+        say_table(head, rows, numbers=range(1, 5))
     if result.estimates:
         say()
         head = ("name", "estimate", "sigma", "truth", "error", "unit")
@@ -153,15 +154,26 @@ def _estimate_row(name: str, estimate: Estimate) -> list[str]:
     return [name, value, number(estimate.sigma, 3), truth, number(estimate.error, 3), estimate.unit]
 
 
-def _signal_row(result: Result, name: str) -> list[str]:
+def _signal_rows(result: Result, name: str) -> list[list[str]]:
+    """A vector whose elements have names takes a row for each."""
     track = tracks_of(result)[name]
     values = read_track(result, track)[1]
+    if not track.elements or len(track.shape) > 1:
+        return [_signal_row(name, values, track.unit)]
+    columns = values.reshape(len(values), len(track.elements)).T
+    return [
+        _signal_row(f"{name}{[i] if track.shape else ''} {own.name}", columns[i], own.unit)
+        for i, own in enumerate(track.elements)
+    ]
+
+
+def _signal_row(name: str, values: np.ndarray, unit: str) -> list[str]:
     present = values[~np.isnan(values)]
-    if track.shape or not present.size:
+    if values.ndim > 1 or not present.size:
         figures = ["-"] * 3
     else:
         with np.errstate(all="ignore"):
             mean, std, last = map(float, (present.mean(), present.std(), values[-1]))
         digits = min(digits_for(mean, std, least=6), 15)
         figures = [number(mean, digits), number(std), number(last, digits)]
-    return [name, " x ".join(map(str, values.shape)), *figures, track.unit]
+    return [name, " x ".join(map(str, values.shape)), *figures, unit]

@@ -14,7 +14,7 @@ from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
 from ironbird.graphs.contract.description import Entry, check_name
 from ironbird.graphs.contract.params import Param, UnitName
-from ironbird.graphs.contract.ports import show_shape
+from ironbird.graphs.contract.ports import elements_of, show_shape
 from ironbird.graphs.contract.study import Study, check_study
 from ironbird.graphs.plan import EstimateSpec, Node, Probe, Tap
 
@@ -150,4 +150,5 @@ def _estimate(parts: dict[str, Any]) -> EstimateSpec:
                 raise ModelError(cause, f"Pick an element, like '{part}[0]'.", param=key)
             factor = Quantity(1.0, signal.unit or (native and native**power)).to(target)
             resolved[key] = (Probe(part, value.timing), factor)
-    return EstimateSpec(str(unit or ""), resolved)
+    turn = sum(element.turn for element in elements_of(value.signal))
+    return EstimateSpec(str(unit or ""), resolved, Quantity(turn, native).to(unit))

@@ -11,7 +11,14 @@ from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import common_unit, scale_hint
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.ports import CONTROLS, Input, Signal, show_shape
+from ironbird.graphs.contract.ports import (
+    CONTROLS,
+    Input,
+    Labelled,
+    Signal,
+    elements_of,
+    show_shape,
+)
 from ironbird.graphs.plan import Node, Tap
 
 from .binding import block_code, check_channel_count
@@ -60,6 +67,8 @@ def locate(tap: Tap) -> Signal:
         if not flat.size or flat[-1] - flat[0] + 1 != flat.size:
             raise ModelError(f"'{tap}' is not a run of adjacent elements", "Use a select block.")
         tap.start, tap.signal = int(flat[0]), Signal(elements.shape, whole.unit, whole.dtype)
+        if labels := elements_of(whole):
+            tap.signal = Labelled(elements.shape, labels[tap.start : tap.start + flat.size])
     return tap.signal
 
 
@@ -152,6 +161,10 @@ def _check_wire(tap: Tap, node: Node, port: str) -> None:
             raise ModelError(cause, f"Pick an element, like {tap}[0].")
         return
     want = node.signals[port]
+    units = dict.fromkeys(element.unit or "no unit" for element in elements_of(have))
+    if len(units) > 1 and not have.unit and want.unit and want.unit.powers:
+        cause = f"{target} takes {want.unit}, but '{tap}' mixes {', '.join(units)}"
+        raise ModelError(cause, "Pick elements of one unit, with an index like [0] or [0:2].")
     if have.unit and want.unit:
         if not have.unit.converts_to(want.unit):
             cause = f"{target} takes {want.unit}, but '{tap}' is in {have.unit}"

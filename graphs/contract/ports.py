@@ -6,7 +6,7 @@ import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,14 @@ def _lengths(shape: Any) -> tuple[int, ...]:
         if all(length == int(length) >= 0 for length in given):
             return tuple(map(int, given))
     raise TypeError(f"shape={shape!r} is not a shape. Give whole numbers, such as 3 or (3, 3).")
+
+
+class Element(NamedTuple):
+    """What one number of a signal is. An angle that wraps has a `turn`, in its own unit."""
+
+    name: str = ""
+    unit: str = ""
+    turn: float = 0.0
 
 
 @dataclass(frozen=True, init=False)
@@ -44,6 +52,25 @@ class Signal:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+
+@dataclass(frozen=True, init=False)
+class Labelled(Signal):
+    """A signal whose elements, in row order, each have a name and a unit.
+
+    It has a unit of its own only if they all agree.
+    """
+
+    elements: tuple[Element, ...]
+
+    def __init__(self, shape: Sequence[int], elements: Sequence[Element]) -> None:
+        units = dict.fromkeys(parse_unit(one.unit) if one.unit else None for one in elements)
+        super().__init__(shape, next(iter(units)) if len(units) == 1 else None)
+        object.__setattr__(self, "elements", tuple(elements))
+
+
+def elements_of(signal: Signal) -> tuple[Element, ...]:
+    return signal.elements if isinstance(signal, Labelled) else ()
 
 
 def show_shape(shape: tuple[int, ...]) -> str:

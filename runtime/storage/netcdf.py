@@ -39,6 +39,7 @@ class NetcdfFile(ResultFile):
                 for axis, length in zip(track.axes[1:], track.shape, strict=True):
                     file.dimensions[axis] = length
                 self._create(file, track, count)
+                self._label(file, track)
         self.draft.reserve(self._slack)
         self._rows = dict.fromkeys(self._names, 0)
         # h5py appends many times faster than h5netcdf, and without a cache in constant memory.
@@ -58,6 +59,14 @@ class NetcdfFile(ResultFile):
         file.create_variable(track.name, track.axes, dtype, chunks=chunks).attrs.update(attrs)
         # One storage chunk may be begun but not yet written to its end, and the next be begun.
         self._slack += 2 * 8 * math.prod(chunks) + _BYTES_PER_VARIABLE
+
+    def _label(self, file: Any, track: Track) -> None:
+        for name, (axes, values, attrs) in track.coords.items():
+            if name not in self.tracks:
+                dtype = h5py.string_dtype() if values.dtype.kind == "U" else values.dtype
+                file.create_variable(name, axes, dtype, values.astype(dtype)).attrs.update(attrs)
+        if others := [name for name in track.coords if name not in (*track.axes, *self.tracks)]:
+            file[track.name].attrs["coordinates"] = " ".join(others)
 
     def write(self, chunk: Mapping[str, Arrays], history_values: int) -> None:
         size = sum(values.nbytes for _, values in chunk.values())

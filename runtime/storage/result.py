@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import suggest
+from ironbird.graphs.contract.ports import Element
 from ironbird.graphs.contract.step import Estimate
+
+from .labels import label_coords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,10 +33,16 @@ class Track:
     unit: str
     source: str
     period: str  # in seconds, as a fraction; empty for events
+    elements: tuple[Element, ...] = ()  # if each has a name and a unit
 
     @property
     def attrs(self) -> dict[str, str]:
-        return {"units": self.unit, "source": self.source}
+        named = {"long_name": self.elements[0].name} if len(self.elements) == 1 else {}
+        return {"units": self.unit, "source": self.source} | named
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return label_coords(self.axes[1:], self.shape, self.elements)
 
 
 @dataclass(eq=False, repr=False)
@@ -78,7 +87,7 @@ class Result(Mapping[str, "xr.DataArray"]):
             raise KeyError(f"'{name}' was not recorded. {hint}")
         track = self._tracks[name]
         times, values = self._read(track)
-        coords = {"time": ("time", times, {"units": "s"})}
+        coords = {"time": ("time", times, {"units": "s"})} | track.coords
         return xr.DataArray(values, coords, ("time", *track.axes[1:]), name, track.attrs)
 
     def __contains__(self, name: object) -> bool:

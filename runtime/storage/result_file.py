@@ -15,6 +15,7 @@ from typing import Any
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.safe_write import cannot_write
+from ironbird.graphs.contract.ports import Element
 from ironbird.graphs.contract.step import Estimate
 
 from .draft import Draft
@@ -139,6 +140,9 @@ def reader_of(path: Path, read: Callable[[Path, Track], Arrays]) -> Callable[[Tr
 
 def header(result: Result) -> dict[str, Any]:
     """Numbers and text only, so that netCDF can hold it as attributes."""
+    tracks = [asdict(track) for track in result._tracks.values()]
+    # Under a key of their own, which a release that does not know them passes over.
+    elements = {track["name"]: own for track in tracks if (own := track.pop("elements"))}
     return {
         "format_version": FORMAT_VERSION,
         "ironbird_version": metadata.version("ironbird"),
@@ -148,9 +152,9 @@ def header(result: Result) -> dict[str, Any]:
         "status": result.status,
         "model": result.model,
         "estimates": json.dumps({name: asdict(e) for name, e in result.estimates.items()}),
-        "signals": json.dumps([asdict(track) for track in result._tracks.values()]),
+        "signals": json.dumps(tracks),
         "notices": json.dumps(result.notices),
-    }
+    } | ({"elements": json.dumps(elements)} if elements else {})
 
 
 def from_header(
@@ -162,8 +166,12 @@ def from_header(
             f"this release reads version {FORMAT_VERSION}",
             "Upgrade Ironbird.",
         )
+    elements = json.loads(fields.get("elements", "{}"))
     tracks = [
-        Track(**track | {"axes": tuple(track["axes"]), "shape": tuple(track["shape"])})
+        Track(
+            **track | {"axes": tuple(track["axes"]), "shape": tuple(track["shape"])},
+            elements=tuple(Element(*one) for one in elements.get(track["name"], ())),
+        )
         for track in json.loads(fields["signals"])
     ]
     model = str(fields["model"])

@@ -6,7 +6,7 @@ import contextlib
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from ironbird.analysis.signals.reading import Recording
 from ironbird.analysis.signals.series import as_signal, read_series
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
-from ironbird.graphs.contract.ports import show_shape
+from ironbird.graphs.contract.ports import Element, show_shape
+from ironbird.runtime.storage.labels import labels_of
 from ironbird.runtime.storage.result import Result, read_track, tracks_of
 
 from .panels import COLOURS, MOST_PANELS
@@ -37,6 +38,7 @@ class Curve:
     picked: list[int]  # of the flat channels
     is_events: bool = False
     is_stepped: bool = False
+    elements: tuple[Element, ...] = ()
 
     @property
     def channels(self) -> list[int]:
@@ -44,7 +46,28 @@ class Curve:
 
     @property
     def labels(self) -> list[str]:
-        return channel_labels(self.shape, self.channels)
+        indices = channel_labels(self.shape, self.channels)
+        if not self.elements:
+            return indices
+        shown = (self.elements[channel] for channel in self.channels)
+        return [
+            f"{index} {name}" + (f" ({unit})" if unit and not self.unit else "")
+            for index, (name, unit, _) in zip(indices, shown, strict=True)
+        ]
+
+    def only(self, picked: list[int]) -> Curve:
+        """These channels, in their unit if they share one."""
+        units = {self.elements[channel].unit for channel in picked} if self.elements else set()
+        return replace(self, picked=picked, unit=units.pop() if len(units) == 1 else self.unit)
+
+    def by_unit(self) -> list[Curve]:
+        """A vector that mixes units takes a panel for each."""
+        if not self.elements or self.unit or len(self.shape) > 1:
+            return [self]
+        groups: dict[str, list[int]] = {}
+        for channel in self.picked:
+            groups.setdefault(self.elements[channel].unit, []).append(channel)
+        return [self.only(picked) for picked in groups.values()]
 
     @property
     def title(self) -> str:
@@ -104,7 +127,7 @@ def curves_of(source: Any, signals: Names) -> list[Curve]:
         if len(names) > MOST_PANELS:
             hint = "Name some, with --signal (signals= in Python)."
             raise ModelError(f"{len(names)} signals are too many for one figure", hint)
-        return [recorded(source, name) for name in names]
+        return _split([recorded(source, name) for name in names])
     if isinstance(source, Recording):
         if source.period is None:
             raise ModelError("the recording has no period", "Give read_recording one, or a time.")
@@ -117,7 +140,14 @@ def curves_of(source: Any, signals: Names) -> list[Curve]:
     channels = list(range(math.prod(shape)))
     steps = np.diff(source["time"].values).astype(float)
     is_uneven = bool(steps.size and steps.max() > 1.5 * steps.min())
-    return [Curve(name, source, unit, shape, channels, is_uneven, source.dtype.kind != "f")]
+    is_stepped, elements = source.dtype.kind != "f", labels_of(source)
+    curve = Curve(name, source, unit, shape, channels, is_uneven, is_stepped, elements)
+    return _split([curve if unit else curve.only(channels)])
+
+
+def _split(curves: list[Curve]) -> list[Curve]:
+    parts = [part for curve in curves for part in curve.by_unit()]
+    return parts if len(parts) <= MOST_PANELS else curves
 
 
 def recorded(result: Result, text: str) -> Curve:
@@ -129,8 +159,8 @@ def recorded(result: Result, text: str) -> Curve:
         cause = f"'{text}' is out of range: the signal is {show_shape(track.shape)}"
         raise ModelError(cause, "Indices start at 0.") from None
     is_stepped = np.dtype(track.dtype).kind != "f"
-    channels = picked.ravel().tolist()
-    return Curve(name, result, track.unit, track.shape, channels, not track.period, is_stepped)
+    kind = not track.period, is_stepped, track.elements
+    return Curve(name, result, track.unit, track.shape, [], *kind).only(picked.ravel().tolist())
 
 
 def title_of(source: Any) -> str:

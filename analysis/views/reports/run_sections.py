@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ironbird.analysis.views.markup import Markup, joined, tag
-from ironbird.analysis.views.plots.curves import curves_of, recorded
+from ironbird.analysis.views.plots.curves import curves_of
 from ironbird.analysis.views.plots.envelopes import errors_figure
 from ironbird.analysis.views.plots.noise_plots import draw_allan, draw_spectrum
 from ironbird.analysis.views.plots.panels import stacked
@@ -17,7 +17,7 @@ from ironbird.analysis.views.plots.time_plots import series_figure
 from ironbird.analysis.views.wording import show_dimensions, show_rate, show_unit
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.step import Estimate
-from ironbird.runtime.storage.result import Result, histories_of, tracks_of
+from ironbird.runtime.storage.result import Result, Track, histories_of, tracks_of
 
 from .parts import bounds, note, number, picture, plots, table, verdict
 
@@ -124,6 +124,11 @@ def _test(name: str, found: Any) -> list[Any] | None:
     return None
 
 
+def _units(track: Track) -> str:
+    named = (f"{name}: {show_unit(unit)}" if unit else name for name, unit, _ in track.elements)
+    return (len(track.shape) < 2 and ", ".join(named)) or show_unit(track.unit)
+
+
 def signals_table(result: Result) -> Markup:
     rows = [
         (
@@ -131,7 +136,7 @@ def signals_table(result: Result) -> Markup:
             track.source,
             show_rate(Fraction(track.period) if track.period else "events"),
             show_dimensions(track.shape),
-            show_unit(track.unit),
+            _units(track),
         )
         for name, track in tracks_of(result).items()
     ]
@@ -142,7 +147,7 @@ def signals(result: Result) -> Markup | None:
     if not len(result):
         return None
     pictures = (
-        picture(series_figure([recorded(result, name)], ""), f"{name} over time", id=own)
+        picture(series_figure(curves_of(result, name), ""), f"{name} over time", id=own)
         for (kind, name), own in picture_ids(result).items()
         if kind == "signal"
     )
