@@ -104,9 +104,8 @@ def _read_again(path: Path, text: str, name: str, files: Sequence[Path]) -> Desc
     by_name = {file.name: os.path.abspath(file) for file in files}
     try:
         events = list(yaml.parse(text, yaml.SafeLoader))
-        for event in events:
-            value = getattr(event, "value", "")
-            if os.path.isabs(value) and not os.path.exists(value):
+        for event in (event for event in events if isinstance(event, yaml.ScalarEvent)):
+            if os.path.isabs(value := event.value) and not os.path.exists(value):
                 event.value = by_name.get(Path(value).name, value)
         with tempfile.TemporaryDirectory() as folder:
             (file := Path(folder, "model.yaml")).write_text(yaml.emit(events), encoding="utf-8")
