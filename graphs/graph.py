@@ -240,9 +240,12 @@ class Graph:
         graph._set_timing(period=period, duration=duration, seed=seed)
         return graph
 
-    def check(self) -> None:
-        """Raise ModelError with every fault of the model. Nothing is compiled."""
-        check(self._model, to_run=False)
+    def check(self) -> list[str]:
+        """Raise ModelError with every fault of the model, or give its notices.
+
+        Units that clash are among these. Nothing is compiled.
+        """
+        return check(self._model, to_run=False).notices
 
     def to_yaml(self) -> str:
         """A model file that holds this graph, first, and its subgraphs. Paths are absolute."""

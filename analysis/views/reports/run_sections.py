@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +15,7 @@ from ironbird.analysis.views.plots.panels import stacked
 from ironbird.analysis.views.plots.time_plots import series_figure
 from ironbird.analysis.views.wording import show_dimensions, show_rate, show_unit
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.exact import digits_for
 from ironbird.graphs.contract.step import Estimate
 from ironbird.runtime.storage.result import Result, Track, histories_of, tracks_of
 
@@ -50,9 +50,7 @@ def estimates_table(result: Result) -> Markup:
 
 
 def _estimate_row(name: str, found: Estimate) -> list[str]:
-    digits = 6
-    if found.sigma and 0 < (ratio := abs(found.value / found.sigma)) < math.inf:
-        digits = min(14, max(3, math.floor(math.log10(ratio)) + 3))
+    digits = digits_for(found.value, found.sigma, found.error, least=3 if found.sigma else 6)
     figures = (
         (found.value, digits),
         (found.sigma, 3),

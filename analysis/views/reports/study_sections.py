@@ -12,6 +12,7 @@ from ironbird.analysis.studies.chart import plot_budget, ranking
 from ironbird.analysis.views.markup import Markup, joined, tag
 from ironbird.analysis.views.plots.panels import MOST_PANELS
 from ironbird.analysis.views.wording import show_unit
+from ironbird.graphs.basics.exact import digits_for
 
 from .parts import bounds, note, notices, number, picture, plots, table, verdict
 from .study_plots import scatter_figure, sweep_figure
@@ -65,7 +66,7 @@ def _points(part: Any) -> Iterator[tuple[dict[str, str], Any]]:
 
 def _param_text(coordinate: Any) -> str:
     value = coordinate.item()
-    text = number(value, 6) if isinstance(value, float) else str(value)
+    text = number(value, 12) if isinstance(value, float) else str(value)
     return f"{text} {show_unit(coordinate.attrs.get('units'))}".strip()
 
 
@@ -102,7 +103,7 @@ def _figures(point: Any) -> list[Any]:
 
     return [
         int(point["count"]),
-        number(float(point["mean"]), 6),
+        number(mean := float(point["mean"]), digits_for(mean, float(point["std"]), least=6)),
         number(float(point["std"])),
         bounded("bias"),
         bounded("rms"),
