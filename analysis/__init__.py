@@ -2,6 +2,7 @@
 
 from . import fields as fields
 from . import rotor as rotor
+from .fitting import BandNoiseStep, Fit, LoopMarginsStep, Optimize
 from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
 from .signals.alias import AliasStep
 from .signals.allan import AllanStep, allan
@@ -24,14 +25,18 @@ from .views.reports.reporting import report
 __all__ = [
     "AliasStep",
     "AllanStep",
+    "BandNoiseStep",
     "Budget",
+    "Fit",
     "FitNoiseStep",
     "LastSampleStep",
     "LinearFitStep",
+    "LoopMarginsStep",
     "Margins",
     "MonteCarlo",
     "NeesStep",
     "NisStep",
+    "Optimize",
     "Recording",
     "SmoothStep",
     "SnrStep",

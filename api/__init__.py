@@ -41,6 +41,7 @@ from ironbird.runtime.storage.formats import open_result
 from ironbird.runtime.storage.result import Interrupted, Result, RunError
 
 from . import notebook
+from .fitting import fit, optimize
 from .running import load, run
 from .stepper import Stepper
 from .studies import budget, montecarlo, open_study, sweep
@@ -86,11 +87,13 @@ __all__ = [
     "Vector",
     "budget",
     "computes",
+    "fit",
     "load",
     "montecarlo",
     "normal",
     "open_result",
     "open_study",
+    "optimize",
     "param",
     "run",
     "sweep",

@@ -15,7 +15,7 @@ from ironbird.graphs.checks.check import check
 from ironbird.graphs.checks.steps import signals_of
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.description import Entry
-from ironbird.graphs.contract.step import Estimate
+from ironbird.graphs.contract.step import Estimate, ModelStep
 from ironbird.graphs.plan import Plan, Replay, common_step
 
 from .playback import DTYPES, EventPlayback, Playback
@@ -40,6 +40,9 @@ def analyse(plan: Plan, result: Result, execute: Callable[[Plan], Result]) -> No
                 result.estimates |= replayed.estimates
                 found[name] = {port: replayed[key].rename(port) for port, key in step.kept.items()}
                 notices = replayed.notices
+            elif isinstance(step, ModelStep):
+                bare = replace(plan.model, analysis={}, studies={}, estimates={})
+                found[name], notices = step.of_model(bare), notices_of(step)
             else:
                 found[name], notices = step.run(signals), notices_of(step)
         except Exception as error:

@@ -199,7 +199,8 @@ class Simulation:
         advice = (
             "Its input is missing (NaN), which this block cannot take."
             if has_missing
-            else "Look for an unstable loop or filter, a division by zero or a negative root."
+            else "Look for an unstable loop or filter (`ironbird check` says if its period is too "
+            "long), a division by zero or a negative root."
         )
         return f"output '{name}' is not finite ({value})\n    {advice}"
 

@@ -25,6 +25,7 @@ FEW_RUNS = {r"(--runs|--montecarlo|--budget) \d+": r"\1 4"}
 ABRIDGED = {
     "docs/gpb.md": {"run gpb_erfa": "check gpb_erfa", "--study cases": "--study cases --runs 1"},
     "docs/pictures.md": FEW_RUNS,
+    "docs/tutorials/fitting.md": {r"ironbird optimize .*\n.*": "ironbird check loop.yaml"},
     "docs/studies.md": FEW_RUNS
     | {
         r"(ironbird (sweep|budget) .*)": r"\1 --runs 4",

@@ -14,7 +14,7 @@ from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.checks.binding import read_settings
 from ironbird.graphs.contract.declaration import bound, plain_settings
 from ironbird.graphs.contract.description import Description, Entry
-from ironbird.graphs.contract.study import check_study
+from ironbird.graphs.contract.study import Study, check_study
 from ironbird.runtime.compiler.loop import compiled_loop
 from ironbird.runtime.compiler.structure import Structure
 from ironbird.runtime.interrupts import deferred_interrupt
@@ -27,7 +27,7 @@ from ironbird.runtime.workers.runner import Runner, Venue
 from . import storage
 from .budget import Exchanges, Run, is_random, upstream_of_estimates
 from .datasets import runs_dataset
-from .declared import _Runs, read_seed
+from .declared import read_seed
 from .design import Design, design_of
 from .notation import MOST_RUNS
 from .resuming import open_journal
@@ -49,14 +49,15 @@ class StudyInterrupted(Interrupted):
 class Request:
     """A study that the model declares as `name`, or a new one; `settings` go before its own."""
 
-    kind: type[_Runs]
+    kind: type[Study]
     model: Description
     name: str | None
     settings: Mapping[str, Any]
     params: Mapping[str, Any]  # already set in the model
 
 
-def _prepare(request: Request) -> tuple[Design, Work]:
+def read_study(request: Request) -> tuple[Any, Description, int, Any]:
+    """The study, checked; the model with the study's duration; the seed; that duration."""
     kind, model, faults = request.kind, request.model.copy(), Faults(request.model.faults)
     faults.raise_any()
     entry = _declared(request) if request.name else Entry(kind, {}, Place(kind.type_name))
@@ -77,7 +78,12 @@ def _prepare(request: Request) -> tuple[Design, Work]:
     if study.duration is not None:
         model.timing["duration"] = settings["duration"]
         duration = settings["duration"].value
-    design = design_of(study, model, seed or 0, request.params, duration)
+    return study, model, seed or 0, duration
+
+
+def _prepare(request: Request) -> tuple[Design, Work]:
+    study, model, seed, duration = read_study(request)
+    design = design_of(study, model, seed, request.params, duration)
     return design, Work(replace(model, studies={}))
 
 
@@ -185,6 +191,9 @@ def reopen(path: Path) -> xr.Dataset:
     if storage.is_netcdf(path):
         return storage.load(path)
     header, outcomes = read_journal(path)
+    if header["design"].get("settings"):
+        cause = f"{display_path(path)} holds a search on its way, which has no result yet"
+        raise ModelError(cause, "Repeat the command that began it, with -o to store the result.")
     dataset = _dataset(Design(**header["design"]), lambda jobs: outcomes)
     _put_first(header.get("notices", []), dataset)
     return dataset

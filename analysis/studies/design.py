@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Any
@@ -41,6 +41,7 @@ class Design:
     defaults: dict[str, Any]  # of the params that only some points set
     blocks: list[str] = field(default_factory=list)  # a budget's random ones
     unconnected: list[str] = field(default_factory=list)  # those that reach no estimate
+    settings: dict[str, Any] = field(default_factory=dict)  # of a fit or an optimisation
 
     @property
     def axes(self) -> dict[str | None, int]:
@@ -69,13 +70,34 @@ class Design:
         words = ["--seed", str(job.seed)]
         if self.duration:
             words += ["--duration", self.duration]
-        for name, value in (self.params | dict(job.params)).items():
-            words += ["--set", f"{name}={as_typed(value)}"]
-        # Double quotes, where they are safe, suit the shells of Windows too.
-        return " ".join(
-            f'"{word}"' if " " in word and not set(word) & set('"$`\\!') else shlex.quote(word)
-            for word in words
-        )
+        return f"{_joined(words)} {set_arguments(self.params | dict(job.params))}".strip()
+
+
+def set_arguments(params: Mapping[str, Any]) -> str:
+    return _joined(
+        word for name, v in params.items() for word in ("--set", f"{name}={as_typed(v)}")
+    )
+
+
+def _joined(words: Iterable[str]) -> str:
+    # Double quotes, where they are safe, suit the shells of Windows too.
+    return " ".join(
+        f'"{word}"' if " " in word and not set(word) & set('"$`\\!') else shlex.quote(word)
+        for word in words
+    )
+
+
+def as_stored(model: Description, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Params as plain data, for a job."""
+    paths = path_keys(model)
+    return {name: _as_stored(value, name in paths) for name, value in params.items()}
+
+
+def _as_stored(value: Any, is_path: bool) -> Any:
+    # A path that the model's file lists is relative to that file, but a job's is not.
+    if is_path and isinstance(value, PlacedText):
+        value = os.path.abspath(File.read(value, Param())).replace(os.sep, "/")
+    return as_data(value)
 
 
 def run_seeds(seed: int, count: int) -> list[int]:
@@ -90,10 +112,7 @@ def design_of(
     paths = path_keys(model)
 
     def data(name: str, value: Any) -> Any:
-        # A path that the model's file lists is relative to that file, but a job's is not.
-        if name in paths and isinstance(value, PlacedText):
-            value = os.path.abspath(File.read(value, Param())).replace(os.sep, "/")
-        return as_data(value)
+        return _as_stored(value, name in paths)
 
     seeds = run_seeds(seed, study.runs * (2 if isinstance(study, Budget) else 1))
     points = [{name: data(name, v) for name, v in point.items()} for point in study._listed(model)]

@@ -72,6 +72,7 @@ def _identity(design: Design, files: Sequence[Path]) -> dict[str, str]:
         "the number of runs": len(design.seeds),
         "the points or drawn values": [design.seeds, design.draws, design.grid, design.points],
         "an input file": [content_hash(path) for path in files],
+        **({"a setting of the search": design.settings} if design.settings else {}),
         "the random sources": design.blocks,
     }
     return {name: _hash(part) for name, part in parts.items()}

@@ -15,12 +15,13 @@ import typer
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.runtime.storage.result import RunError
 
-from . import browse, check, fit_noise, linear, new, pictures, run, schema, studies
+from . import browse, check, fit_noise, fitting, linear, new, pictures, run, schema, studies
 from .console import complain, say
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run.run)
 studies.add_commands(app)
+fitting.add_commands(app)
 pictures.add_commands(app)
 app.command()(check.check)
 linear.add_commands(app)

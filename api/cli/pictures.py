@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from ironbird import running
+from ironbird.fitting import run_search
 from ironbird.graphs.basics.errors import ModelError, display_path, suggest
 from ironbird.graphs.graph import Graph, description_of, graph_of
 from ironbird.runtime.storage.formats import open_result
@@ -154,7 +155,7 @@ def report(
     with source.opened() as first:
         analysis.report(first, output, studies=[*fresh, *stored])
         say(f"Saved {display_path(output)}")
-    if failed := sum(study.attrs["runs_failed"] for study in fresh):
+    if failed := sum(study.attrs["runs_failed"] for study in fresh if "estimate" in study.dims):
         complain(f"{failed} runs failed, and are left out. The page lists them.")
         raise typer.Exit(1)
 
@@ -240,9 +241,9 @@ class _Source:
         with warnings.catch_warnings(), progress_bar(f"{graph.name}: {name or kind}") as progress:
             warnings.showwarning = lambda message, *_, **__: complain(f"note: {message}")
             try:
-                return run_study(
-                    kind, graph, None, name, settings, workers, None, None, None, progress
-                )
+                conduct = run_search if kind in ("fit", "optimize") else run_study
+                given = {key: value for key, value in settings.items() if value is not None}
+                return conduct(kind, graph, None, name, given, workers, None, None, None, progress)
             except (Interrupted, RunError) as stop:
                 raise _ending(stop) from None
 

@@ -103,11 +103,11 @@ def sweep(
     from ironbird.analysis.studies.notation import split_list
     from ironbird.graphs.text.yaml_tree import parse_value
 
-    listed = [_by_name(split_list(text), '--point "gain=2, cutoff=1 Hz"') for text in points or []]
+    listed = [by_name(split_list(text), '--point "gain=2, cutoff=1 Hz"') for text in points or []]
     _Command(target, shared).run(
         "sweep",
         draws,
-        grid=_by_name(grids, '--grid "cutoff=1 Hz, 2 Hz"') or None,
+        grid=by_name(grids, '--grid "cutoff=1 Hz, 2 Hz"') or None,
         points=[{name: parse_value(v) for name, v in point.items()} for point in listed] or None,
         runs=runs,
         confidence=confidence,
@@ -139,7 +139,7 @@ def add_commands(app: typer.Typer) -> None:
         options.add_command(app, command)
 
 
-def _by_name(texts: list[str] | None, example: str) -> dict[str, str]:
+def by_name(texts: list[str] | None, example: str) -> dict[str, str]:
     found = {}
     for text in texts or []:
         name, equals, value = (part.strip() for part in text.partition("="))
@@ -160,7 +160,7 @@ class _Command:
     def run(self, kind: str, draws: list[str] | None, **settings: Any) -> None:
         started, stop = time.perf_counter(), None
         settings |= {"seed": self.shared.seed, "duration": self.shared.duration}
-        settings["draw"] = _by_name(draws, '--draw "gain=normal(1, 0.01)"') or None
+        settings["draw"] = by_name(draws, '--draw "gain=normal(1, 0.01)"') or None
         dataset: Any
         try:
             dataset = self._conduct(kind, settings)

@@ -134,3 +134,8 @@ def options_of(values: Mapping[str, Any]) -> Options:
         raise ModelError("takes one number, not a list", "Give one value.", param="skip_lines")
     given["missing"] = tuple(np.ravel(given.get("missing", ())).tolist())
     return Options(**given)
+
+
+def states_its_time(block: FileSource) -> bool:
+    """Whether the file has stamps or a period of its own, and is not merely played at one."""
+    return block.time is not None or (block.period is None and block.own_period() is not None)

@@ -14,6 +14,8 @@ from .registry import STEPS
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .description import Description
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -55,3 +57,14 @@ class Step(Declared, ABC):
 
         The step `fit` stores its finding `slope` as `fit_slope`, and its finding "" as `fit`.
         """
+
+
+class ModelStep(Step, abstract=True):
+    """A step whose findings come from the model itself, and need no sample of the run."""
+
+    def run(self, signals: Mapping[str, xr.DataArray]) -> Mapping[str, Estimate]:
+        return {}
+
+    @abstractmethod
+    def of_model(self, model: Description) -> Mapping[str, Estimate]:
+        """The findings by name, as `run` gives them."""

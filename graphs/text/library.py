@@ -68,6 +68,11 @@ class ModelFile:
         for name, owners in (other._included | {name: [other] for name in other.nodes}).items():
             self._included[name] = list(dict.fromkeys(self._included.get(name, []) + owners))
 
+    def is_made_of(self, path: Path) -> bool:
+        """Whether that is this file, or one that it includes."""
+        files = (self, *(file for owners in self._included.values() for file in owners))
+        return any(file.path == Path(os.path.realpath(path)) for file in files)
+
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.nodes, *self._included]))
 

@@ -10,8 +10,10 @@ from functools import partial
 from typing import Any, Protocol
 
 from ironbird.graphs.basics.errors import Faults, ModelError, Place, nearest, suggest
+from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import (
     ESTIMATE_KEYS,
+    SIGNALS,
     Description,
     Entry,
     check_name,
@@ -120,17 +122,21 @@ class _Reader:
         self.read_record()
         for name, estimate in self.section("estimates").items():
             self.read_estimate(name, estimate)
-        for key, entries, find in (
-            ("analysis", model.analysis, self.step_type),
-            ("studies", model.studies, partial(_registered, STUDIES)),
-        ):
-            for name, entry in self.named(key, _entry_name).items():
-                with self.faults.at(entry.place, f"{key} '{name}'"):
-                    self.read_entry(entries, name, entry, find)
+        for name, entry in self.named("analysis", _entry_name).items():
+            with self.faults.at(entry.place, f"analysis '{name}'"):
+                self.read_entry(model.analysis, name, entry, partial(self.step_type, entry))
+        for name, entry in self.named("studies", _entry_name).items():
+            with self.faults.at(entry.place, f"studies '{name}'"):
+                self.read_entry(model.studies, name, entry, partial(_registered, STUDIES))
         self.refuse_misspelt_params(node, inherited)
 
-    def step_type(self, name: str) -> Any:
-        if not STEPS.find(name):
+    def step_type(self, entry: Node, name: str) -> Any:
+        """`signals` marks a block or subgraph, so that a new step cannot take over its name."""
+        step, has_signals = (
+            STEPS.find(name),
+            isinstance(entry.value, dict) and SIGNALS in entry.value,
+        )
+        if not step or (has_signals and SIGNALS not in params_of(step)):
             with contextlib.suppress(UnknownType):
                 return self.names.block_type(name, self.model.name)
         return _registered(STEPS, name)

@@ -79,10 +79,6 @@ def path_keys(kind: Any) -> set[str]:
     return found
 
 
-def _is_taken(name: str) -> bool:
-    return bool(BLOCKS.find(name) or STEPS.find(name))
-
-
 class _Writer:
     def __init__(self, directory: Path | None) -> None:
         self.directory = directory
@@ -97,7 +93,7 @@ class _Writer:
             self.models[model.name] = None
         body = self._body(model)
         name, count = model.name, 1
-        while not is_main and (self.models.get(name, body) != body or _is_taken(name)):
+        while not is_main and (self.models.get(name, body) != body or BLOCKS.find(name)):
             count += 1
             name = f"{model.name}_{count}"
         self.models[name] = body

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from ironbird.graphs.basics.errors import ModelError, Place
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.checks.check import check
@@ -20,7 +22,7 @@ from ironbird.runtime.blas import one_blas_thread
 from ironbird.runtime.compiler.loop import compiled_loop
 from ironbird.runtime.compiler.structure import Structure
 from ironbird.runtime.execute import execute
-from ironbird.runtime.storage.result import RunError
+from ironbird.runtime.storage.result import RunError, read_track, tracks_of
 
 # A Dask worker may have several threads, but pint, sympy and users' set-up expect one.
 _PYTHON_PART = threading.RLock()
@@ -48,6 +50,7 @@ class Outcome:
     notices: Sequence[str] = ()
     failure: str = ""
     is_uncompilable: bool = False
+    signals: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # those that the work keeps
 
 
 def with_params(model: Description, params: Mapping[str, Any], directory: Path) -> Description:
@@ -64,12 +67,14 @@ class Work:
     model: Description
     directory: Path = field(default_factory=Path.cwd)  # of paths among the jobs' params
     lock_folder: Path | None = None  # where workers that share a cache take turns to compile
+    keeps: Sequence[str] = ()  # records whose samples each outcome brings back
     _compile_faults: dict[str, str] = field(default_factory=dict)
 
     def plan(self, job: Job) -> Plan:
         model = with_params(self.model, job.params, self.directory)
         plan = check(model, seed=job.seed, block_seeds=job.block_seeds)
         needed = {name for step in plan.analysis.values() for name in signals_of(step)}
+        needed.update(self.keeps)
         plan.records = {name: probe for name, probe in plan.records.items() if name in needed}
         return plan
 
@@ -90,7 +95,8 @@ class Work:
         except Exception as error:  # a user's code, or a lack of memory
             return Outcome(failure=f"{type(error).__name__}: {error}")
         estimates = {name: _plain(estimate) for name, estimate in result.estimates.items()}
-        return Outcome(estimates, tuple(result.notices))
+        signals = {name: read_track(result, tracks_of(result)[name])[1] for name in self.keeps}
+        return Outcome(estimates, tuple(result.notices), signals=signals)
 
     def _compile_once(self, plan: Plan) -> str:
         """Why the plan cannot be compiled, if so; that takes too long to find out in every run."""

@@ -12,7 +12,7 @@ from ironbird.analysis.views.markup import Markup, joined, tag
 from ironbird.analysis.views.wording import show_duration
 from ironbird.runtime.storage.result import Result
 
-from . import run_sections, study_sections
+from . import run_sections, search_sections, study_sections
 from .explorer import Explorer
 from .parts import note, notices, verdict
 from .stored_model import stored_outline
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _KINDS = {"montecarlo": "Monte Carlo", "sweep": "Sweep", "budget": "Error budget"}
+_KINDS |= {"fit": "Fit", "optimize": "Optimisation"}
 _MOST_FAULTS = 10
 
 
@@ -48,6 +49,8 @@ def page(result: Result | None, studies: Sequence[xr.Dataset]) -> str:
         ),
         "Sweep": joined(of_studies("sweep", study_sections.statistics)),
         "Budget": joined(of_studies("budget", study_sections.budget)),
+        "Fit": joined(of_studies("fit", search_sections.search)),
+        "Optimisation": joined(of_studies("optimize", search_sections.search)),
         "Signals": of_run(run_sections.signals),
         "Analysis": of_run(run_sections.findings),
         "Model": _model(facts, result is not None),

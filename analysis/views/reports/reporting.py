@@ -31,7 +31,8 @@ def report(
 ) -> None:
     """Write one HTML page, which works offline, for a result or a study.
 
-    `studies` adds what `ironbird.montecarlo`, `sweep`, `budget` or `open_study` gave.
+    `studies` adds what `ironbird.montecarlo`, `sweep`, `budget`, `fit`, `optimize` or
+    `open_study` gave.
     """
     from .page import page
 
@@ -43,7 +44,7 @@ def report(
         if getattr(study, "attrs", {}).get("format") != FORMAT:
             hint = "Give what ironbird.run, montecarlo, sweep or budget returns."
             raise ModelError(f"cannot report on this {type(study).__name__}", hint)
-        if "estimate" not in study.dims:
+        if not {"estimate", "param"} & set(study.dims):
             raise ModelError("this is only a part of a study", "Select with a list of estimates.")
     write_file(Path(path), page(result, given).encode())
 

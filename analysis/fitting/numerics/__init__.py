@@ -1,0 +1,1 @@
+"""The numerical methods of a fit. They see arrays, and know nothing of models."""
