@@ -14,13 +14,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ironbird.graphs.basics.errors import Fault, ModelError, brief
 from ironbird.graphs.basics.formula_text import FormulaText
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression, subscript
 from ironbird.graphs.basics.unit_names import atom
 from ironbird.graphs.basics.units import ONE, Unit, parse_unit, scale_hint
 
-from .formulas import CLOCK_NAMES, literal
+from .formulas import CLOCK_NAMES, literal, parse_all
+from .terms import in_order
 
 _RADIAN, _SECOND = parse_unit("rad"), parse_unit("s")
 
@@ -51,19 +54,60 @@ def formula_clashes(
     names: Mapping[str, Unit | None],
     wanted: Unit | Sequence[Unit | None] | None,
     role: str,
+    let: Mapping[str, Any] | None = None,
 ) -> Iterator[Fault]:
     """The clashes in a Formula parameter.
 
     `names` has the unit of each input and state. `wanted` is the unit in which the result is
-    taken, for all the formulas or for each, and `role` says why: "its unit is".
+    taken, for all the formulas or for each, and `role` says why: "its unit is". Units are followed
+    through the terms of `let`, whose own clashes `term_clashes` gives.
     """
+    terms, _ = _follow_terms(let or {}, names)
+    if isinstance(whole := terms.get(name := _sole_name(formulas)), np.ndarray):
+        formulas = [f"{name}{list(index)}" for index in np.ndindex(whole.shape)]
     texts = flattened(formulas)
     targets = wanted if isinstance(wanted, Sequence) else [wanted] * len(texts)
     for text, target in zip(texts, targets, strict=True):
-        follower = _Follower(text, names)
-        if target or follower.params or any(names.values()):
+        follower = _Follower(text, names, terms)
+        if target or terms or follower.params or any(names.values()):
             follower.check(target, role)
         yield from (Fault(cause, hint, param=param) for cause, hint in follower.found)
+
+
+def term_clashes(
+    let: Mapping[str, Any] | None, names: Mapping[str, Unit | None]
+) -> Iterator[Fault]:
+    """The clashes within a block's named terms."""
+    return (Fault(cause, hint, param="let") for cause, hint in _follow_terms(let or {}, names)[1])
+
+
+def _follow_terms(
+    let: Mapping[str, Any], names: Mapping[str, Unit | None]
+) -> tuple[dict[str, Any], list[tuple[str, str]]]:
+    """What is known of each named term, in an array if it is a list; and the clashes in them."""
+    terms: dict[str, Any] = {}
+    found = []
+    written = {name: parse_all(formula, "let") for name, formula in let.items()}
+    for name in in_order(written):
+        if _sole_name(let[name]) in terms:
+            terms[name] = terms[_sole_name(let[name])]
+            continue
+        elements: list[Any] = []
+        for text in flattened(let[name]):
+            follower = _Follower(text, names, terms)
+            try:
+                elements.append(follower.term(parse_expression(follower.text)))
+            except ModelError:  # the marks have made it too long
+                elements.append(None)
+            found += follower.found
+        shape = written[name][0]
+        terms[name] = np.array(elements, object).reshape(shape) if shape else elements[0]
+    return terms, found
+
+
+def _sole_name(formula: Any) -> str:
+    """The name, if the formula is no more than one."""
+    return "".join(formula.split()).strip("()") if isinstance(formula, str) else ""
 
 
 def flattened(formulas: Any) -> list[str]:
@@ -101,7 +145,10 @@ def _mismatch(term: _Term, other: _Term) -> float | None:
 class _Follower:
     """Walks one formula. A term is None where its unit is not known."""
 
-    def __init__(self, text: str, names: Mapping[str, Unit | None]) -> None:
+    def __init__(
+        self, text: str, names: Mapping[str, Unit | None], terms: Mapping[str, Any]
+    ) -> None:
+        self.terms = terms
         self.text = text.marked if isinstance(text, FormulaText) else text
         self.params = text.params if isinstance(text, FormulaText) else {}
         self.names = names
@@ -164,6 +211,9 @@ class _Follower:
         match node:
             case ast.Name(id=name):
                 return self.name(name)
+            case ast.Subscript() if subscript(node)[0] in self.terms:
+                name, index = subscript(node)
+                return self.terms[name][index]
             case ast.Subscript():
                 # A port has one unit, so a vector whose elements differ in theirs is declared as 1.
                 term = self.name(subscript(node)[0])
@@ -202,6 +252,8 @@ class _Follower:
         if name in self.params:
             value = self.params[name][1]
             return _Term(value.unit.in_si) if value.unit else _constant(float(value.magnitude))
+        if name in self.terms:
+            return self.terms[name]
         if name in self.names:
             return _Term(unit) if (unit := self.names[name]) else None
         if name in CLOCK_NAMES:

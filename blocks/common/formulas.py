@@ -117,14 +117,22 @@ class Printer:
         self.places = {name: (text, ()) for name, text in CLOCK_NAMES.items()} | dict(places)
         self.param = param
         self.numbers: list[float] = []
+        self._printed: dict[ast.expr | str, str] = {}  # so that each use of a term reads alike
 
     def number(self, value: float) -> str:
         self.numbers.append(float(value))
         return f"self.numbers[{len(self.numbers) - 1}]"
 
+    def _number_once(self, source: ast.expr | str, value: float) -> str:
+        if not self.numbers:  # they may have been cleared, after a trial
+            self._printed.clear()
+        if source not in self._printed:
+            self._printed[source] = self.number(value)
+        return self._printed[source]
+
     def variable(self, name: str, index: tuple[int, ...]) -> str:
         if name not in self.places and not index:
-            return self.number(CONSTANTS[name])
+            return self._number_once(name, CONSTANTS[name])
         text, shape = self.places.get(name, ("", ()))
         index = index or ((0,) * len(shape) if math.prod(shape) == 1 else ())
         if len(index) != len(shape) or any(i >= n for i, n in zip(index, shape, strict=True)):
@@ -136,7 +144,7 @@ class Printer:
 
     def __call__(self, node: ast.expr) -> str:
         if (value := literal(node)) is not None:
-            return self.number(value)
+            return self._number_once(node, value)
         match node:
             case ast.Name(id=name):
                 return self.variable(name, ())

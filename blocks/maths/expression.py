@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ironbird.blocks.common.formula_units import formula_clashes
-from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names, parse_all
+from ironbird.blocks.common.formula_units import formula_clashes, term_clashes
+from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names
+from ironbird.blocks.common.terms import LET_DOC, NamedTerms, Terms
 from ironbird.graphs.basics.clashes import unit_clashes
 from ironbird.graphs.basics.errors import Fault
 from ironbird.graphs.contract.block import Block, SmallSignal
@@ -22,7 +23,8 @@ from .slopes import jacobian
 class Expression(Block):
     """A formula of its inputs and the time t: y = expr.
 
-    Each name in it is an input. A list of formulas gives a vector, and a list of lists a matrix.
+    Each name in it is an input, or a term that `let` names.
+    A list of formulas gives a vector, and a list of lists a matrix.
     `r[0]` picks an element; one formula with no index acts on each element of its inputs.
     The formula works on plain numbers: `inputs` says which unit each is converted to first, and
     `unit` labels the result. Units that clash are a warning. The value `nan` marks a sample as
@@ -35,11 +37,12 @@ class Expression(Block):
     expr: Formula = param("A formula, or lists of them.")
     inputs: InputNames = param("The inputs; by default, the formula's names.", default=None)
     unit: UnitName = param("Unit of the result.", default=None)
+    let: NamedTerms = param(LET_DOC, default=None)
     out = Output()
     numbers = Data()
 
     def ports(self) -> dict[str, Port]:
-        self._shape, self._trees = parse_all(self.expr, "expr")
+        self._shape, self._trees = Terms(self.let, self.inputs or ()).parse(self.expr, "expr")
         self._inputs = input_names(self._trees, self.inputs, "expr")
         nodes = [node for tree in self._trees for node in ast.walk(tree)]
         is_indexed = any(isinstance(node, ast.Subscript) for node in nodes)
@@ -78,7 +81,8 @@ class Expression(Block):
 @unit_clashes.register
 def _clashes(block: Expression) -> Iterator[Fault]:
     names = {name: block.signal_of(name).unit for name in block._inputs}
-    return formula_clashes("expr", block.expr, names, block.unit, "'unit' labels it")
+    yield from term_clashes(block.let, names)
+    yield from formula_clashes("expr", block.expr, names, block.unit, "'unit' labels it", block.let)
 
 
 def formulas_of(block: Expression) -> list[ast.expr]:

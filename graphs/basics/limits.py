@@ -9,6 +9,7 @@ PORT_ELEMENTS = 1_000_000
 CHANNELS = 20_000  # of a block whose scalar kernel is repeated for each
 EXPRESSION_CHARACTERS = 10_000
 EXPRESSION_DEPTH = 150
+EXPRESSION_NODES = 10_000  # with its named terms written out
 TICKS = 10**13  # of one clock
 STATE_BYTES = 2**31  # of a whole model; and as much again for its parameters
 MODEL_CHANNELS = 500_000  # of all blocks together

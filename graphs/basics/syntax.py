@@ -30,7 +30,7 @@ _ALLOWED = (
     *(ast.UnaryOp, ast.UAdd, ast.USub, ast.Not, ast.BoolOp, ast.And, ast.Or, ast.IfExp),
     *(ast.Compare, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq, ast.Name, ast.Load),
 )
-_OPERATOR_WORDS = {"and", "or", "not", "if", "else"}
+OPERATOR_WORDS = {"and", "or", "not", "if", "else"}
 _MARK = "_name_"
 _HINT = "Use numbers, names, + - * / ** %, comparisons and functions such as sin(x)."
 
@@ -66,7 +66,7 @@ def _marked(name: str) -> str:
 def _mark_name(match: re.Match[str]) -> str:
     # Python would refuse its keywords, and would respell a name such as µ.
     name = match[0]
-    plain = name in _OPERATOR_WORDS or (name.isascii() and not keyword.iskeyword(name))
+    plain = name in OPERATOR_WORDS or (name.isascii() and not keyword.iskeyword(name))
     return name if plain else _marked(name)
 
 
@@ -114,6 +114,13 @@ def subscript(node: ast.Subscript) -> tuple[str, tuple[int, ...]]:
 
 def free_names(tree: ast.expr) -> list[str]:
     """The names that an expression reads, in the order they are written."""
-    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    found = [n for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in called]
-    return list(dict.fromkeys(n.id for n in sorted(found, key=lambda n: n.col_offset)))
+    match tree:
+        case ast.Name(id=name):
+            return [name]
+        case ast.Call(args=parts):
+            pass
+        case ast.IfExp():
+            parts = [tree.body, tree.test, tree.orelse]
+        case _:
+            parts = [part for part in ast.iter_child_nodes(tree) if isinstance(part, ast.expr)]
+    return list(dict.fromkeys(name for part in parts for name in free_names(part)))
