@@ -182,8 +182,8 @@ def _signals(graph: Graph, declared: Mapping[str, Signal | str]) -> dict[str, Si
             raise ModelError(cause, suggest(name, signals, "inputs"))
         if isinstance(signal, str):
             signal = Signal(unit=signal or None)
-        if not isinstance(signal, Signal) or signal.dtype not in (float, int, bool):
-            hint = "Give a unit, or a Signal(shape, unit, dtype) of float, int or bool."
+        if not isinstance(signal, Signal) or signal.dtype not in (float, int, bool, complex):
+            hint = "Give a unit, or a Signal(shape, unit, dtype) of float, int, bool or complex."
             raise ModelError(f"{brief(signal)} is no type for input '{name}'", hint)
         signals[name] = signal
     return signals

@@ -93,7 +93,7 @@ def _player(name: str, signal: xr.DataArray, run: Plan) -> tuple[type[Playback],
     """Even samples play on their clock, and others as events. What has no time is a constant."""
     assert run.duration is not None
     if signal.dtype.kind not in DTYPES:
-        raise ModelError(f"'{name}' does not hold real numbers", "Name another finding.")
+        raise ModelError(f"'{name}' does not hold numbers", "Name another finding.")
     settings: dict[str, Any] = {
         "kind": signal.dtype.kind,
         "unit": signal.attrs.get("units") or None,
@@ -118,8 +118,9 @@ def _player(name: str, signal: xr.DataArray, run: Plan) -> tuple[type[Playback],
     first, count = int(ticks[0] * grid / period), run.samples(period)
     if first or len(values) < count:
         whole = np.full((max(count, first + len(values)), *values.shape[1:]), np.nan)
+        whole = whole.astype(np.result_type(whole, values))
         whole[first : first + len(values)] = values
-        values, settings["kind"] = whole, "f"
+        values, settings["kind"] = whole, whole.dtype.kind
     return Playback, settings | {"values": values, "period": period}
 
 

@@ -23,7 +23,7 @@ from ironbird.graphs.plan import Node, Plan
 
 from .compiler.memory import RunMemory
 
-_DTYPES = {"float": float, "int": int, "bool": bool}
+_DTYPES = {"float": float, "int": int, "bool": bool, "complex": complex}
 _TABLE_ELEMENTS = 2**15
 _AN_INSTANT = Fraction(1, 10**30)
 
@@ -34,9 +34,9 @@ class _Inlet(Block, name="inlet"):
     size: Shape = param(default=None)
     unit: UnitName = param(default=None)
     kind: Text = param(choices=tuple(_DTYPES))
-    out = Output(shape=None, missing=True)
-    held = State(variable=True)
-    table = Data(variable=True)
+    out = Output(shape=None, missing=True, dtype=float | complex)
+    held = State(dtype=float | complex, variable=True)
+    table = Data(dtype=float | complex, variable=True)
     row = Data(dtype=int)
     count = Data(dtype=int)
 
@@ -147,13 +147,18 @@ class Inlet:
         )
 
     def _numbers(self, value: Any) -> NDArray[np.float64]:
+        if self.signal.dtype is complex and np.iscomplexobj(value):
+            array = self._numbers(value.real if hasattr(value, "real") else np.real(value))
+            array = array.astype(complex)
+            array.imag = self._numbers(value.imag if hasattr(value, "imag") else np.imag(value))
+            return array
         try:
             array = np.asarray(self._in_own_unit(value), float)
         except ModelError as error:
             fault = error.faults[0]
             raise ModelError(f"input '{self.name}': {fault.cause}", fault.hint) from None
         dtype = self.signal.dtype
-        if dtype is float:
+        if dtype in (float, complex):
             is_bad, wanted = np.isinf(array), "finite numbers, or NaN for a missing one"
         elif dtype is int:
             is_bad, wanted = (array != np.rint(array)) | (abs(array) > 2**53), "whole numbers"

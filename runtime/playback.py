@@ -3,29 +3,54 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.kernel_types import Kernels
-from ironbird.graphs.contract.params import Array, Text, UnitName, param
+from ironbird.graphs.contract.kernel_types import Elements, Kernels
+from ironbird.graphs.contract.params import Array, Kind, Param, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Event, Output, Signal, State
 
-DTYPES = {"b": bool, "i": int, "u": int, "f": float}  # by numpy's kind
+DTYPES = {"b": bool, "i": int, "u": int, "f": float, "c": complex}  # by numpy's kind
+
+
+class _Samples(Kind[ArrayLike, Elements]):
+    """An array as it is: a float would round a long integer, and lose an imaginary part."""
+
+    description = "array"
+
+    @classmethod
+    def plain(cls, value: Any) -> Any:
+        return np.array(value)
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> Elements:
+        array = np.asarray(value)
+        if not array.size:
+            raise ModelError("the list is empty", "Give at least one number.")
+        if array.dtype.kind == "u" and array.max() >= 2**63:
+            raise ModelError(f"{array.max()} is too large", "Integers have 64 bits with the sign.")
+        return array
 
 
 class Playback(Block, abstract=True):
     """One row on each tick."""
 
-    values: Array = param(finite=False)
+    values: _Samples = param()
     kind: Text = param(default="f")
     unit: UnitName = param(default=None)
     out = Output(shape=None, missing=True)
-    table = Data(variable=True)
+    table = Data(dtype=None, variable=True)
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         return {"out": Signal(self.values.shape[1:], self.unit, DTYPES[self.kind])}
 
     def setup(self) -> None:
-        self.table = self.values.reshape(len(self.values), self.signal_of("out").size)
+        signal = self.signal_of("out")
+        self.table = self.values.reshape(len(self.values), signal.size).astype(signal.dtype)
 
     def kernels(self) -> Kernels:
         return {"show": Playback.show_array} if self.values.ndim > 1 else {}

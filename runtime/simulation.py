@@ -193,7 +193,7 @@ class Simulation:
                 )
                 values = np.ravel(getattr(frame, port.attr))
                 for value in values[~np.isfinite(values)][:1]:
-                    if math.isinf(value) or not may_be_nan or np.isinf(values).any():
+                    if np.isinf(value) or not may_be_nan or np.isinf(values).any():
                         found.append((name, value, has_missing))
         name, value, has_missing = found[0]
         advice = (
@@ -246,10 +246,14 @@ def _share(structure: Structure, timing: Timing) -> Fraction:
     return min(structure.clocks) / timing if isinstance(timing, Fraction) else Fraction(1)
 
 
+def _row_bytes(probe: Probe) -> int:
+    return (16 if probe.tap.signal.dtype is complex else 8) * probe.tap.signal.size
+
+
 def _roomy_chunk(structure: Structure) -> int:
     used = 1 / _LONGEST_CHUNK  # of the room, by one tick
     for recorder in structure.recorders:
-        row_bytes = 8 + sum(8 * probe.tap.signal.size for probe in recorder.probes)
+        row_bytes = 8 + sum(_row_bytes(probe) for probe in recorder.probes)
         room = _CLOCKED_BYTES if isinstance(recorder.timing, Fraction) else _EVENT_BYTES
         used += row_bytes * float(_share(structure, recorder.timing)) / room
     return max(1, int(1 / used))

@@ -82,6 +82,8 @@ def _is_current(block: Block, hook: str) -> bool:
 
 
 def linear_statement(node: Node, block: Block) -> Statement | None:
+    if any(signal.dtype is complex for signal in node.signals.values()):
+        return None  # the forms are real, and would miss half of the signal
     faults, found = Faults(), None
     with block_code(node, faults), np.errstate(all="ignore"):
         stated = block.small_signal_model() if _is_current(block, "small_signal_model") else None

@@ -155,6 +155,7 @@ def _port_kind(port: Port) -> str:
     words += [show_shape(port.shape)] if port.shape else []
     words += [port.unit] if port.unit else []
     words += [port.dtype.__name__] if port.dtype is not float else []
+    words += ["real or complex"] if port.may_be_complex else []
     if isinstance(port, Input):
         flags = {
             "optional": port.optional,

@@ -171,6 +171,8 @@ def _signal_row(name: str, values: np.ndarray, unit: str) -> list[str]:
     present = values[~np.isnan(values)]
     if values.ndim > 1 or not present.size:
         figures = ["-"] * 3
+    elif values.dtype == complex:
+        figures = [f"{present.mean():.4g}", number(float(present.std())), f"{values[-1]:.4g}"]
     else:
         with np.errstate(all="ignore"):
             mean, std, last = map(float, (present.mean(), present.std(), values[-1]))

@@ -109,6 +109,7 @@ def _random_inputs(rig: Rig, count: int) -> Inputs:
     for name, signal in signals.items():
         values = generator.uniform(0.1, 1, (count, *signal.shape))
         kinds = {float: values, int: (10 * values).astype(int), bool: values > 0.3}
+        kinds[complex] = values + 1j * values[::-1]
         arrays[name] = kinds[signal.dtype]
     return arrays
 
@@ -127,6 +128,10 @@ def _trace(simulation: Simulation, chunk: int, between: Between | None = None) -
         for taken in simulation.advance(chunk):
             for probe, values in taken.values.items():
                 flat = values.reshape(len(values), probe.tap.signal.size)
+                if flat.dtype == complex:
+                    flat = flat.view(float)
+                elif flat.dtype == np.int64:  # with the low bits that a float rounds away
+                    flat = np.hstack([flat, np.where(np.abs(flat) > 2**53, flat % 2**16, 0)])
                 rows[ports[probe]].append(np.column_stack([taken.times, flat]))
     if failure := simulation.failure:
         raise AssertionError(failure.message) from failure.cause
@@ -181,7 +186,7 @@ def _strict_types() -> Iterator[None]:
     def checked(frame: Frame, name: str, value: Any) -> None:
         store(frame, name, value)
         kept = getattr(frame, name)
-        if kept.dtype.kind != "f" and np.any(kept != value):
+        if kept.dtype.kind not in "fc" and np.any(kept != value):
             raise TypeError(f"self.{name} is declared {kept.dtype}, but is given {value}")
 
     with mock.patch.object(Frame, "__setattr__", checked):

@@ -14,6 +14,8 @@ from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Integer, Real, Time, param
 from ironbird.graphs.contract.ports import Input, Output, Port, State
 
+from .transfer import with_feedthrough
+
 
 def whole_periods(time: Fraction, period: Fraction) -> int:
     """The parameter `time` as a count of samples."""
@@ -40,16 +42,16 @@ class Delay(Block):
     )
     time: Time = param("The delay as a whole number of periods.", default=None, minimum=0)
     initial: Real = param("The output until input arrives.", default=0, level="out")
-    in_ = Input(feedthrough=False)
-    out = Output(like="in", missing=True)
-    line = State(variable=True)
+    in_ = Input(feedthrough=False, dtype=float | complex)
+    out = Output(like="in", missing=True, dtype=float | complex)
+    line = State(dtype=float | complex, variable=True)
     position = State(dtype=int)
 
     def ports(self) -> dict[str, Port]:
         if self.samples is not None and self.time is not None:
             raise ModelError("has both samples and time", "Give one of them.")
         self._is_wire: bool = 0 in (self.samples, self.time)
-        return super().ports() | {"in": Input(feedthrough=self._is_wire, attr="in_")}
+        return with_feedthrough(super().ports(), self._is_wire)
 
     def setup(self) -> None:
         count = 1 if self.samples is None else self.samples

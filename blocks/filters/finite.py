@@ -14,6 +14,7 @@ from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 from .delay import whole_periods
 from .design import check_band, cycles_per_sample
 from .integrator import two_sum
+from .transfer import with_feedthrough
 
 _BANDS = ("lowpass", "highpass", "bandpass", "bandstop")
 _WINDOWS = ("hamming", "hann", "blackman", "blackmanharris", "boxcar")
@@ -22,10 +23,11 @@ _WINDOWS = ("hamming", "hann", "blackman", "blackmanharris", "boxcar")
 class TappedLine(Block, abstract=True):
     """Sums of recent inputs, with a row of weights for each sum."""
 
-    in_ = Input()
-    out = Output(like="in")
+    in_ = Input(dtype=float | complex)
+    out = Output(like="in", dtype=float | complex)
     weights = Data(variable=True)
-    line = State(variable=True)  # newest first, and held twice so that a sum never wraps
+    # Newest first, and held twice so that a sum never wraps.
+    line = State(dtype=float | complex, variable=True)
     newest = State(dtype=int)
 
     def _load(self, rows: Floats) -> None:
@@ -71,7 +73,7 @@ class FIR(TappedLine):
                 cause = "needs a value" if self.taps is None else "cannot go with taps"
                 raise ModelError(cause, "Give either taps, or samples and cutoff.", param=name)
         self._is_delayed: bool = self.taps is not None and not self.taps[0]
-        return super().ports() | {"in": Input(feedthrough=not self._is_delayed, attr="in_")}
+        return with_feedthrough(super().ports(), not self._is_delayed)
 
     def setup(self) -> None:
         taps = self._designed() if self.taps is None else self.taps
@@ -123,13 +125,13 @@ class MovingAverage(Block):
     samples: Integer = param("The window in samples.", default=None, minimum=1)
     time: Time = param("The window as a whole number of periods.", default=None, above=0)
     initial: Real = param("The input before the start.", default=0, level="out")
-    in_ = Input()
-    out = Output(like="in")
+    in_ = Input(dtype=float | complex)
+    out = Output(like="in", dtype=float | complex)
     # Before `position`, this lap's inputs; from there on, the sum of the rest of the last lap.
-    lap = State(variable=True)
+    lap = State(dtype=float | complex, variable=True)
     position = State(dtype=int)
-    total = State()
-    lost = State()
+    total = State(dtype=float | complex)
+    lost = State(dtype=float | complex)
 
     def setup(self) -> None:
         if (self.samples is None) == (self.time is None):

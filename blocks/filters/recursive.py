@@ -31,10 +31,10 @@ _USED_BY = {"ripple": ("chebyshev1", "elliptic"), "attenuation": ("chebyshev2", 
 class Cascade(Block, abstract=True):
     """Second-order sections in a row, starting at rest."""
 
-    in_ = Input()
-    out = Output(like="in")
+    in_ = Input(dtype=float | complex)
+    out = Output(like="in", dtype=float | complex)
     rows = Data(variable=True)
-    memory = State(variable=True)
+    memory = State(dtype=float | complex, variable=True)
 
     def _roots(self) -> Roots:
         raise NotImplementedError

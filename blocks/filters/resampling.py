@@ -117,7 +117,9 @@ class Decimator(Resampler):
     """
 
     def ports(self) -> dict[str, Port]:
-        return super().ports() | {"out": Output(like="in", attr="out", every=self.factor)}
+        return super().ports() | {
+            "out": Output(like="in", attr="out", every=self.factor, dtype=float | complex)
+        }
 
     def setup(self) -> None:
         self._load(np.array([self._taps()]))

@@ -36,15 +36,15 @@ def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
 class Realised(Linear, abstract=True):
     """y = C x + D u, and then x becomes carry x + A x + B u. One input or output is a scalar."""
 
-    in_ = Input()
-    out = Output()
+    in_ = Input(dtype=float | complex)
+    out = Output(dtype=float | complex)
     advance = Data(variable=True)  # [A B]
     observe = Data(variable=True)  # [C D], or C without feedthrough
     carry = Data()
     lead = Data(variable=True)  # G, where the state that is kept is x - G u
     owes_lead = State(dtype=bool)
-    stack = State(variable=True)  # x, then u
-    work = Data(variable=True)
+    stack = State(dtype=float | complex, variable=True)  # x, then u
+    work = Data(dtype=float | complex, variable=True)
 
     def _read_system(self) -> System:
         raise NotImplementedError
@@ -60,8 +60,10 @@ class Realised(Linear, abstract=True):
             self._system: System = self._read_system()
         outputs, inputs = ((n,) if n > 1 else () for n in self._system.matrices.D.shape)
         return {
-            "in": Input(shape=inputs, feedthrough=self._is_direct(), attr="in_"),
-            "out": Output(shape=outputs, attr="out"),
+            "in": Input(
+                shape=inputs, feedthrough=self._is_direct(), attr="in_", dtype=float | complex
+            ),
+            "out": Output(shape=outputs, attr="out", dtype=float | complex),
         }
 
     def setup(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from ironbird.graphs.contract.block import Block, SmallSignal
 from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Array, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, State
+
+
+def with_feedthrough(ports: dict[str, Port], is_direct: bool) -> dict[str, Port]:
+    assert isinstance(port := ports["in"], Input)
+    return ports | {"in": replace(port, feedthrough=is_direct)}
 
 
 class Linear(Block, abstract=True):
@@ -41,17 +47,17 @@ class TransferFunction(Linear):
 
     num: Array = param("The numerator, in rising powers of 1/z.", ndim=1)
     den: Array = param("The denominator, in rising powers of 1/z.", default=1, ndim=1)
-    in_ = Input()
-    out = Output()
+    in_ = Input(dtype=float | complex)
+    out = Output(dtype=float | complex)
     forward = Data(variable=True)
     backward = Data(variable=True)
-    memory = State(variable=True)
+    memory = State(dtype=float | complex, variable=True)
 
     def ports(self) -> dict[str, Port]:
         if self.den[0] == 0:
             hint = "It multiplies the present output: write den in rising powers of 1/z."
             raise ModelError("the first coefficient is 0", hint, param="den")
-        return super().ports() | {"in": Input(feedthrough=bool(self.num[0]), attr="in_")}
+        return with_feedthrough(super().ports(), bool(self.num[0]))
 
     def setup(self) -> None:
         length = max(len(self.num), len(self.den))

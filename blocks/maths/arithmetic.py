@@ -26,8 +26,8 @@ class Gain(Block):
 
     k: Real = param("The factor; a list has one for each channel.", unit="any")
     unit: UnitName = param("Unit of the output.", default=None)
-    in_ = Input()
-    out = Output()
+    in_ = Input(dtype=float | complex)
+    out = Output(dtype=float | complex)
     factor = Data()
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
@@ -75,8 +75,8 @@ class Add(Block):
     """
 
     unit: UnitName = param("Unit of the sum.", default=None)
-    in_ = Input(many=True)
-    out = Output(like="in")
+    in_ = Input(many=True, dtype=float | complex)
+    out = Output(like="in", dtype=float | complex)
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         return {"in": Signal(unit=self.unit)} if self.unit else {}
@@ -106,9 +106,9 @@ class Subtract(Block):
         {type: subtract}
     """
 
-    a = Input()
-    b = Input(like="a")
-    out = Output(like="b")
+    a = Input(dtype=float | complex)
+    b = Input(like="a", dtype=float | complex)
+    out = Output(like="b", dtype=float | complex)
 
     def step(self) -> None:
         self.out = self.a - self.b

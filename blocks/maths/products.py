@@ -22,9 +22,9 @@ Shape = tuple[int, ...]
 
 class _Product(Block):
     unit: UnitName = param("Unit to which the result is converted.", default=None)
-    a = Input()
-    b = Input()
-    out = Output()
+    a = Input(dtype=float | complex)
+    b = Input(dtype=float | complex)
+    out = Output(dtype=float | complex)
     factor = Data()
 
     _power_of_b = 1
@@ -95,14 +95,14 @@ class Divide(_Product):
 
 
 class Dot(_Product):
-    """The scalar product of two vectors: y = sum of a[i] b[i].
+    """The scalar product of two vectors: y = sum of a[i] b[i], with neither conjugated.
 
     Example:
         {type: dot}
     """
 
-    a = Input(shape=None)
-    b = Input(shape=None)
+    a = Input(shape=None, dtype=float | complex)
+    b = Input(shape=None, dtype=float | complex)
 
     def _shapes(self, a: Shape | None, b: Shape | None) -> tuple[Shape, Shape, Shape]:
         vector = (max(a or b or (1,)),)
@@ -125,8 +125,8 @@ class Cross(_Product):
         {type: cross}
     """
 
-    a = Input(shape=(3,))
-    b = Input(shape=(3,))
+    a = Input(shape=(3,), dtype=float | complex)
+    b = Input(shape=(3,), dtype=float | complex)
 
     def _shapes(self, a: Shape | None, b: Shape | None) -> tuple[Shape, Shape, Shape]:
         return (3,), (3,), (3,)
@@ -154,14 +154,17 @@ class MatrixProduct(_Product):
     """
 
     matrix: Array = param("A fixed left factor; the input is then `in`.", default=None, unit="any")
-    a = Input("The left factor.", shape=None)
-    b = Input("The right factor.", shape=None)
+    a = Input("The left factor.", shape=None, dtype=float | complex)
+    b = Input("The right factor.", shape=None, dtype=float | complex)
     fixed = Data()
 
     def ports(self) -> dict[str, Port]:
         if self.matrix is None:
             return super().ports()
-        return {"in": Input(shape=None, attr="b"), "out": Output(attr="out")}
+        return {
+            "in": Input(shape=None, attr="b", dtype=float | complex),
+            "out": super().ports()["out"],
+        }
 
     def _shapes(self, a: Shape | None, b: Shape | None) -> tuple[Shape, Shape, Shape]:
         a, b = a or (b or (1,))[:1], b or ()

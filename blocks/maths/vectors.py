@@ -56,12 +56,15 @@ class Mux(Block):
     stack: Flag = param("Make inputs of one shape the rows of the result.", default=False)
     unit: UnitName = param("Unit to which every input is converted.", default=None)
     unitless: Flag = param("Take each number as it arrives, and drop the units.", default=False)
-    out = Output(shape=None)
+    out = Output(shape=None, dtype=float | complex)
 
     def ports(self) -> dict[str, Port]:
         if self.unit and self.unitless:
             raise ModelError("has both unit and unitless", "Give one of them.", param="unitless")
-        inputs = {name: Input(shape=None, attr=f"u{i}") for i, name in enumerate(self.inputs)}
+        inputs = {
+            name: Input(shape=None, attr=f"u{i}", dtype=float | complex)
+            for i, name in enumerate(self.inputs)
+        }
         return inputs | super().ports()
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
@@ -177,15 +180,17 @@ class Transpose(_Rearrange):
 
 
 class Norm(Block):
-    """The length of a vector, or the Frobenius norm of a matrix: y = sqrt(sum of u[i]^2).
+    """The length of a vector, or the Frobenius norm of a matrix: y = sqrt(sum of |u[i]|^2).
 
     Example:
         {type: norm}
     """
 
-    in_ = Input(shape=None)
+    in_ = Input(shape=None, dtype=float | complex)
     out = Output(like="in")
-    direction = Output("The input over its length; zero where that is zero.", shape=None)
+    direction = Output(
+        "The input over its length; zero where that is zero.", shape=None, dtype=float | complex
+    )
 
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         wire = given.get("in", Signal())
@@ -195,7 +200,7 @@ class Norm(Block):
     def step(self) -> None:
         total = 0.0
         for i in range(self.in_.size):
-            total += self.in_.flat[i] * self.in_.flat[i]
+            total += (self.in_.flat[i] * self.in_.flat[i].conjugate()).real
         self.out = math.sqrt(total)
         for i in range(self.in_.size):
             self.direction.flat[i] = 0.0 if total == 0 else self.in_.flat[i] / self.out

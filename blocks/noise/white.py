@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Frequencies, Source, Spectra
-from ironbird.graphs.contract.params import Array, Real, UnitName, param
+from ironbird.graphs.contract.declaration import params_of
+from ironbird.graphs.contract.kernel_types import Kernels
+from ironbird.graphs.contract.params import Array, Real, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Output, Random, Signal
 from ironbird.graphs.contract.streams import normal, uniform
 
@@ -44,10 +47,19 @@ def ordered_levels(low: float | None, high: float) -> tuple[float, float]:
     return low, high
 
 
+class _NumberType(Text):
+    """float or complex: the word, or in Python the type too."""
+
+    @classmethod
+    def plain(cls, value: Any) -> Any:
+        return value.__name__ if isinstance(value, type) else super().plain(value)
+
+
 class WhiteNoise(Source):
     """Independent normal samples: y[k] = sigma w[k], with sigma = asd / sqrt(2 dt).
 
     With `asd` the density holds at any rate; with `sigma` the size of a sample does.
+    Complex noise has independent parts; its `asd` is two-sided, and `sigma` is the rms of |y|.
 
     Example:
         {type: white_noise, asd: 4 nV/sqrt(Hz)}
@@ -57,15 +69,35 @@ class WhiteNoise(Source):
         "One-sided amplitude density.", default=None, level="out", unit="1/sqrt(Hz)", minimum=0
     )
     sigma: Real = param("Standard deviation of a sample.", default=None, level="out", minimum=0)
+    dtype: _NumberType = param("Of the output.", default="float", choices=("float", "complex"))
     scale = Data()
     rng = Random()
+
+    def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
+        return {"out": Signal(unit=self.unit, dtype=complex if self._is_complex else float)}
+
+    @property
+    def _is_complex(self) -> bool:
+        """A subclass's own `dtype` may mean something else."""
+        return (
+            params_of(self).get("dtype") is params_of(WhiteNoise)["dtype"]
+            and self.dtype == "complex"
+        )
+
+    def kernels(self) -> Kernels:
+        return {"step": WhiteNoise.step_complex} if self._is_complex else {}
 
     def setup(self) -> None:
         is_density = the_one_given(self, "asd", "sigma") == "asd"
         self.scale = sigma_of_density(self.asd, self.dt) if is_density else self.sigma
+        if self._is_complex and not is_density:
+            self.scale *= math.sqrt(0.5)
 
     def step(self) -> None:
         self.out = self.scale * normal(self.rng)
+
+    def step_complex(self) -> None:
+        self.out = complex(self.scale * normal(self.rng), self.scale * normal(self.rng))
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
         return {"white": densities.white(self.scale**2, self.dt)}

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import Quantity
@@ -74,6 +75,21 @@ def _port_shape(node: Node, name: str) -> tuple[int, ...]:
     return (len(node.taps.get(name, [])), *shape) if is_list else shape
 
 
+def _dtype(node: Node, member: Data) -> Any:
+    either = (node.signals[name] for name, port in node.ports.items() if port.may_be_complex)
+    is_complex = member.may_be_complex and any(signal.dtype is complex for signal in either)
+    return complex if is_complex else member.dtype
+
+
+def _typed(value: Any, dtype: Any, name: str) -> NDArray[Any]:
+    if np.iscomplexobj(value) and dtype is not None and np.dtype(dtype).kind != "c":
+        if np.any(np.imag(value)):
+            cause = f"setup gives '{name}' complex numbers, but it is declared real"
+            raise ModelError(cause, "Declare it with dtype=complex, or give it the real part.")
+        value = np.real(value)
+    return np.asarray(value, dtype)
+
+
 def _instance(node: Node, channel: int, seed: int) -> Block:
     period = node.timing if isinstance(node.timing, Fraction) else None
     context = Context(
@@ -91,7 +107,7 @@ def _instance(node: Node, channel: int, seed: int) -> Block:
             units_of(block)[name] = unit or block.unit_of(name)
     for attr, member in members_of(block).items():
         if isinstance(member, Data):
-            values[attr] = np.array(member.initial, member.dtype)[()]
+            values[attr] = np.array(member.initial, _dtype(node, member))[()]
         elif isinstance(member, Random):
             values[attr] = new_stream(seed_sequence(seed, node.path, channel, attr))
     for name, port in node.ports.items():
@@ -106,7 +122,7 @@ def _fields(node: Node, block: Block, names: set[str]) -> dict[str, Field]:
     value: Any
     for name, port in node.ports.items():
         shape = _port_shape(node, name)
-        value = np.asarray(values[port.attr], node.signals[name].dtype)
+        value = _typed(values[port.attr], node.signals[name].dtype, name)
         if value.size not in (1, math.prod(shape)):
             cause = f"setup gives '{name}' {show_shape(value.shape)}, not {show_shape(shape)}"
             raise ModelError(cause, "Give a value of the port's shape.")
@@ -114,7 +130,7 @@ def _fields(node: Node, block: Block, names: set[str]) -> dict[str, Field]:
         fields[port.attr] = Field(value, resets=isinstance(port, Output))
     for attr, member in members_of(block).items():
         if isinstance(member, Data):
-            value = np.asarray(values[attr], member.dtype)
+            value = _typed(values[attr], _dtype(node, member), attr)
             fields[attr] = Field(
                 value, member.variable and value.ndim > 0, isinstance(member, State)
             )

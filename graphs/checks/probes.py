@@ -148,6 +148,9 @@ def _estimate(parts: dict[str, Any]) -> EstimateSpec:
             if signal.size > 1:
                 cause = f"'{part}' is {show_shape(signal.shape)}, but an estimate is one number"
                 raise ModelError(cause, f"Pick an element, like '{part}[0]'.", param=key)
+            if signal.dtype is complex:
+                cause = f"'{part}' is complex, but an estimate is a real number"
+                raise ModelError(cause, "Take a part with an expression, like abs(u).", param=key)
             factor = Quantity(1.0, signal.unit or (native and native**power)).to(target)
             resolved[key] = (Probe(part, value.timing), factor)
     turn = sum(element.turn for element in elements_of(value.signal))

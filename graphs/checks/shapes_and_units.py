@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def _arriving(node: Node) -> dict[str, Signal]:
             given[port] = Signal(
                 _widest([signal.shape for signal in signals]),
                 common_unit(signal.unit for signal in signals),
-                dtypes.pop() if len(dtypes) == 1 else float,
+                dtypes.pop() if len(dtypes) == 1 else complex if complex in dtypes else float,
             )
     return given
 
@@ -149,6 +150,10 @@ def _complete(
         shape = model.shape if port.shape is None else port.shape
         declared = Signal(shape, port.unit or model.unit or wire.unit, port.dtype)
         signals[name] = stated.get(name, declared)
+    either = [name for name, port in node.ports.items() if port.may_be_complex]
+    if any(s[name].dtype is complex for s in (given, signals) for name in either if name in s):
+        for name in either:
+            signals[name] = replace(signals[name], dtype=complex)
     return signals
 
 
@@ -177,6 +182,10 @@ def _check_wire(tap: Tap, node: Node, port: str) -> None:
             f"{target} takes {show_shape(shape)}, but '{tap}' is {show_shape(have.shape)}",
             "Make the shapes agree, or pick elements with an index like [0] or [0:2].",
         )
+    if have.dtype is complex and want.dtype is not complex:
+        cause = f"{target} takes real numbers, but '{tap}' is complex"
+        hint = "Take a part with an expression: real(u), imag(u), abs(u) or angle(u)."
+        raise ModelError(cause, hint)
     if want.dtype is int and (have.dtype is float or tap.scale != 1):
         cause = f"{target} takes whole numbers, but '{tap}' is a float"
         raise ModelError(cause, "Feed it an integer port, such as an adc's code.")

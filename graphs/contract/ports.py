@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from types import UnionType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from ironbird.graphs.basics.units import Unit, parse_unit
 Function = TypeVar("Function", bound=Callable[..., Any])
 CONTROLS = ("enable", "reset")
 _PLAIN_TYPES: dict[Any, type] = {np.float64: float, np.int64: int, np.bool_: bool}
+_PLAIN_TYPES |= {np.complex128: complex}
 
 
 def _lengths(shape: Any) -> tuple[int, ...]:
@@ -36,7 +38,7 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True, init=False)
 class Signal:
-    """The type of a port: a fixed shape, a unit or none, and float, int or bool."""
+    """The type of a port: a fixed shape, a unit or none, and float, int, bool or complex."""
 
     shape: tuple[int, ...]
     unit: Unit | None
@@ -88,6 +90,16 @@ class Member:
         def __set__(self, instance: object, value: Any) -> None: ...
 
 
+def _settle_dtype(member: Port | Data) -> None:
+    if isinstance(member.dtype, UnionType):
+        if member.dtype != float | complex:
+            raise TypeError(
+                f"dtype={member.dtype} is not a type. The one union is float | complex."
+            )
+        object.__setattr__(member, "may_be_complex", True)
+        object.__setattr__(member, "dtype", float)
+
+
 @dataclass(frozen=True)
 class Port(Member):
     """A port is named after its attribute, less a trailing underscore: `in_` is `in`.
@@ -95,17 +107,22 @@ class Port(Member):
     `shape=None` takes the wire's shape. `like` names an input whose unit this port has, and
     whose shape too if its own is None. `name` and `attr` are for ports whose name in a model
     differs from the one in the kernel.
+
+    All of a block's ports, State and Data with `dtype=float | complex` are complex if one such
+    port is, as when a complex signal arrives there. Otherwise they are floats.
     """
 
     doc: str = ""
     unit: str | None = None
     shape: tuple[int, ...] | None = ()
-    dtype: type = float
+    dtype: Any = float
     like: str | None = None
     name: str = ""
     attr: str = ""
+    may_be_complex: bool = field(default=False, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        _settle_dtype(self)
         object.__setattr__(self, "shape", None if self.shape is None else _lengths(self.shape))
         object.__setattr__(self, "dtype", _PLAIN_TYPES.get(self.dtype, self.dtype))
 
@@ -145,12 +162,16 @@ class Data(Member):
     """Coefficients, tables or work space. `setup` gives the value, and with it the shape.
 
     The shape is fixed when compiling, which is fastest. With `variable`, it is data too, so
-    that another length compiles nothing.
+    that another length compiles nothing. With `dtype=None`, the value gives the type too.
     """
 
     initial: Any = 0
-    dtype: type = float
+    dtype: Any = float
     variable: bool = False
+    may_be_complex: bool = field(default=False, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        _settle_dtype(self)
 
 
 @dataclass(frozen=True)

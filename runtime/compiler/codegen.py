@@ -23,6 +23,7 @@ from .structure import Recorder, Structure, events_of
 # numba's passes cost more than linear time in a function's length, so a long loop is split.
 _SECTION_LINES = 200
 _UNROLL = 3
+_INEXACT = (float, complex)
 CLOCKS_AND_RECORDS, BETWEEN_CHUNKS = -1, -2  # for `m.running`, when no block is
 
 Lines = list[str]
@@ -241,20 +242,23 @@ class _Writer:
         node = task.node
         failures = []
         for name in task.writes:
-            if node.signals[name].dtype is not float:
+            if node.signals[name].dtype not in _INEXACT:
                 continue
             tolerance = self.tolerances[node, name]
             attr = node.ports[name].attr
             if attr not in names and name not in node.used:  # nothing writes it or reads it
                 continue
-            if node.signals[name].shape:
+            if node.signals[name].dtype is complex:
+                flat = f"{frame}.{FLAT}{attr}"
+                infinite, not_finite = f"has_inf({flat})", f"not all_parts_finite({flat})"
+            elif node.signals[name].shape:
                 flat = f"{frame}.{FLAT}{attr}"
                 infinite, not_finite = f"has_inf({flat})", f"not all_finite({flat})"
             else:
                 infinite = f"is_infinite({frame}.{attr})"
                 not_finite = f"not is_finite({frame}.{attr})"
             if tolerance is Tolerance.WITH_INPUT:
-                inputs = [node.inputs[p] for p in task.reads if node.signals[p].dtype is float]
+                inputs = [node.inputs[p] for p in task.reads if node.signals[p].dtype in _INEXACT]
                 excused = " or ".join(f"has_nan({frame}.{FLAT}{port.attr})" for port in inputs)
                 not_finite += f" and ({infinite} or not ({excused or False}))"
             failure = infinite if tolerance is Tolerance.ALWAYS else f"({not_finite})"

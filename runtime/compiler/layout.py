@@ -130,7 +130,10 @@ class Frame:
         return view if view.ndim else view[()]
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._view(name)[...] = value
+        view = self._view(name)
+        if view.dtype.kind != "c" and not isinstance(value, float) and np.iscomplexobj(value):
+            raise TypeError(f"self.{name} is declared real, but is given a complex number")
+        view[...] = value
 
     def __dir__(self) -> list[str]:
         names = (*self._layout.slots, *self._layout.frames, *self._layout.methods)

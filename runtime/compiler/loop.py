@@ -32,7 +32,7 @@ Loop = Callable[[Memory, int], int]
 _PRIMITIVES = {
     name: getattr(primitives, name)
     for name in ("copy", "convert", "test", "has_nan", "has_inf", "all_finite", "restore")
-}
+} | {"all_parts_finite": primitives.all_parts_finite}
 _LOOPS: dict[str, Loop] = {}
 _COMPILING = threading.RLock()
 _OBJECTS_PER_COLLECTION = 200_000

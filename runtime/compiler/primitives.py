@@ -45,6 +45,14 @@ def all_finite(values: Elements) -> bool:
     return fine
 
 
+def all_parts_finite(values: Elements) -> bool:
+    """The modulus of a complex number would cost a square root."""
+    fine = True
+    for i in range(len(values)):
+        fine &= (abs(values[i].real) < math.inf) & (abs(values[i].imag) < math.inf)
+    return fine
+
+
 def restore(words: Elements, heap: Elements, spans: Elements) -> None:
     """Copy back a block's first state. A span is: to, from, count, in words of the whole memory."""
     for span in range(len(spans)):

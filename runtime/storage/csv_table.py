@@ -17,11 +17,14 @@ from .result_file import ResultFile, from_header, header
 
 _CELLS_AT_ONCE = 2**15
 _JSON_BYTES_PER_NUMBER = 26
+_COMPLEX = "complex number"  # no name has a space
 
 
 def columns_of(track: Track) -> list[str]:
-    """`x`, or `x[0]`, `x[1]`, ..., or `P[0][0]`, ... No name needs quoting."""
-    return [track.name + "".join(f"[{i}]" for i in index) for index in np.ndindex(track.shape)]
+    """`x`, or `x[0]`, `x[1]`, ..., or `P[0][0]`, ..., or `z.real`, `z.imag`. None needs quoting."""
+    names = (track.name + "".join(f"[{i}]" for i in index) for index in np.ndindex(track.shape))
+    parts = (".real", ".imag") if track.dtype == "complex128" else ("",)
+    return [name + part for name in names for part in parts]
 
 
 def _sidecar(path: Path) -> Path:
@@ -82,7 +85,9 @@ class CsvFile(ResultFile):
                 )
                 at = np.searchsorted(rows, times[part])
                 numbers = values[part].view("i1") if values.dtype == bool else values[part]
-                for index in np.ndindex(values.shape[1:]):
+                if values.dtype == complex:
+                    numbers = np.stack([numbers.real, numbers.imag], axis=-1)
+                for index in np.ndindex(numbers.shape[1:]):
                     cells = np.full(len(rows), "", object)
                     cells[at] = list(map(repr, numbers[(slice(None), *index)].tolist()))
                     columns.append(cells.tolist())
@@ -116,13 +121,14 @@ class CsvFile(ResultFile):
             first = next(rows).index(columns_of(track)[0])
             cells = slice(first, first + len(columns_of(track)))
             found = [(row[0], *row[cells]) for row in rows if row[first]]
-        number = float if track.dtype == "float64" else int
-        values = np.array([list(map(number, row[1:])) for row in found], track.dtype)
+        number = float if np.dtype(track.dtype).kind in "fc" else int
+        values = np.array([number(cell) for row in found for cell in row[1:]], number)
+        values = values.view(complex) if track.dtype == "complex128" else values.astype(track.dtype)
         return np.array([float(row[0]) for row in found]), values.reshape(-1, *track.shape)
 
     @classmethod
     def open(cls, path: Path) -> Result:
-        fields = json.loads(_current_sidecar(path).read_bytes())
+        fields = json.loads(_current_sidecar(path).read_bytes(), object_hook=_from_json)
         result = from_header(fields, path, cls.read)
         for name, parts in fields["histories"].items():
             result._histories[name] = {key: np.array(values) for key, values in parts.items()}
@@ -135,4 +141,12 @@ class CsvFile(ResultFile):
 
 
 def _json(fields: Mapping[str, Any]) -> bytes:
-    return json.dumps(fields, default=lambda value: value.tolist()).encode()
+    return json.dumps(fields, default=_to_json).encode()
+
+
+def _to_json(value: Any) -> Any:
+    return {_COMPLEX: [value.real, value.imag]} if isinstance(value, complex) else value.tolist()
+
+
+def _from_json(fields: dict[str, Any]) -> Any:
+    return complex(*fields[_COMPLEX]) if _COMPLEX in fields else fields

@@ -58,7 +58,9 @@ class NetcdfFile(ResultFile):
         chunks = (rows, *track.shape)
         file.create_variable(track.name, track.axes, dtype, chunks=chunks).attrs.update(attrs)
         # One storage chunk may be begun but not yet written to its end, and the next be begun.
-        self._slack += 2 * 8 * math.prod(chunks) + _BYTES_PER_VARIABLE
+        self._slack += (
+            2 * max(8, np.dtype(dtype).itemsize) * math.prod(chunks) + _BYTES_PER_VARIABLE
+        )
 
     def _label(self, file: Any, track: Track) -> None:
         for name, (axes, values, attrs) in track.coords.items():
