@@ -61,6 +61,11 @@ def choose(table: Table, options: Options) -> tuple[list[Column], list[Column]]:
         table.notices.append(f"the columns {named} are not used as the time; {advice}")
         return chosen, []
     if (first := likely_time(table)) is None:
+        for column in table.columns:
+            if not column.has_numbers and _TIME_NAME.fullmatch(column.name):
+                table.notices.append(
+                    f"column {column} is not used as the time: it holds no numbers"
+                )
         return chosen, []
     if options.trusts_time_names or _is_marked(first, table):
         table.notices.append(f"column {first} is taken as the time")
@@ -82,7 +87,7 @@ def fraction_seconds(column: Column) -> Fraction | None:
 
 
 def _date_parts(table: Table) -> list[Column]:
-    """Columns called date and time, and one with parts of a second if it follows them."""
+    """Columns called date and time, and one with parts of a second."""
     names = [column.name.lower() for column in table.columns]
     if names.count("date") != 1 or names.count("time") != 1:
         return []
@@ -90,7 +95,9 @@ def _date_parts(table: Table) -> list[Column]:
     if seconds_in(parts[1].unit) or not all(part.has_numbers for part in parts):
         return []
     following = table.columns[names.index("time") + 1 :][:1]
-    return parts + [column for column in following if fraction_seconds(column)]
+    # Elsewhere in the row, a column called ms or ns may well be a measurement.
+    named = [c for c in table.columns if c.name.lower().startswith(("frac", "sub"))]
+    return parts + [column for column in (*following, *named) if fraction_seconds(column)][:1]
 
 
 def likely_time(table: Table) -> Column | None:

@@ -17,6 +17,7 @@ from ironbird.graphs.basics.units import Unit, common_unit, parse_unit
 from .table import Column, Floats, Table, fault
 
 _HEADING = re.compile(r"(.*\S)\s*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _TWO_MEANINGS = {
     "g": ("standard_gravity", "gram"),
     "mg": ("millistandard_gravity", "milligram"),
@@ -26,7 +27,9 @@ _TWO_MEANINGS = {
 }
 _SPELLINGS = {"deg c": "degC", "deg f": "degF", "℃": "degC", "ºc": "degC", "dps": "deg/s"}
 # Words that the unit library knows, but which a heading hardly ever means as a unit.
-_NO_UNITS = re.compile(r"[abcdekrtuBDEMPRUZ]|at|ch|pc|pts?|[Pp]oints?|cal|rms|pk|[adAD][cC]")
+_NO_UNITS = re.compile(
+    r"[abcdekrtuBDEMPRUZ]|at|ch|pc|pts?|[Pp]oints?|cal|rms|pk|[adAD][cC]|[MKU] \w+"
+)
 _COUPLED = re.compile(r"([mµuk]?[VA]|(?i:volts?|amps?))[ _]?(?i:[AD]C)")  # as meters write
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], Fraction(1)),
@@ -42,13 +45,14 @@ _KELVIN = {"degree_Celsius": (1.0, 273.15), "degree_Fahrenheit": (5 / 9, 459.67 
 
 def split_heading(heading: str) -> tuple[str, str]:
     """`speed [m/s]` and `speed (m/s)` give a name and a unit; `x[0]` is just a name."""
-    match = _HEADING.fullmatch(heading) if len(heading) < 200 else None
+    match = _HEADING.fullmatch(heading.translate(_BRACKETS)) if len(heading) < 200 else None
     unit = (match[2] or match[3] or "").strip() if match else ""
     return (match[1], unit) if match and unit and not unit.isdecimal() else (heading, "")
 
 
 def known_unit(text: str) -> Unit | None:
     """The unit that a file's word stands for, also as `Volts` or `NEWTONS`."""
+    text = " ".join(text.split())
     text = _SPELLINGS.get(text.lower(), text)
     if coupled := _COUPLED.fullmatch(text):
         text = coupled[1]
@@ -124,6 +128,8 @@ def _unit_of(column: Column, wanted: Unit | None, notices: list[str]) -> Unit | 
     if (unit := known_unit(text)) is None:
         outcome = f"the values are taken to be in {wanted}" if wanted else "it is left out"
         notices.append(f"'{text}' of column {column} is no known unit, so {outcome}")
+    elif re.fullmatch(r"M[A-Z]+", text) and column.name.isupper():
+        notices.append(f"the heading of column {column} is in capitals; its M is taken as mega")
     elif wanted and re.fullmatch(r"cts?|LSBs?|lsb|ADU|DN", text) and not unit.converts_to(wanted):
         notices.append(f"column {column} is in {text}, and the values are taken to be in {wanted}")
         return None

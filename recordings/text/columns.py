@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import re
 from collections.abc import Iterable
@@ -24,6 +23,7 @@ from .lines import SPACES, split_line, uncommented
 _ELEMENT = re.compile(r"(.+?)((?:\[\d{1,6}\])+)")
 _SURELY_NAMES = {"t", "time", "date", "timestamp"}
 _SETTING = r"""(?:^|[,;\t#%])[\s"]*(?:{})[\s"]*[:=,;\t][\s"]*([^,;\t"]*[^,;\s"])"""
+_NO_READINGS = ("date", "time", "index")
 _VALUE_UNIT = re.compile(_SETTING.format(r"(?:vertical |y[ _]?)?units?"), re.IGNORECASE)
 _TIME_UNIT = re.compile(_SETTING.format(r"(?:horizontal |time |x[ _]?)units?"), re.IGNORECASE)
 _SOURCE = re.compile(_SETTING.format("source"), re.IGNORECASE)
@@ -209,13 +209,16 @@ def _setting(pattern: re.Pattern[str], lines: Iterable[str]) -> str:
 
 
 def _apply_unit_columns(layout: Layout, heading: Heading) -> None:
-    """A meter writes the unit of each reading in the next column."""
-    for column, following in itertools.pairwise(heading.columns):
-        is_units = following.name.lower() in ("unit", "units") and not following.has_numbers
-        if is_units and column.has_numbers and not column.unit:
-            cells = (_cell(row, following.source[0]) for row in layout.sample)
+    """A meter writes the unit of each reading in the next column, or else in the one before."""
+    for number, units in enumerate(heading.columns):
+        if units.name.lower() not in ("unit", "units") or units.has_numbers:
+            continue
+        beside = heading.columns[max(number - 1, 0) : number + 2]
+        readings = (c for c in beside if c.has_numbers and c.name.lower() not in _NO_READINGS)
+        if (column := next(readings, None)) and not column.unit:
+            cells = (_cell(row, units.source[0]) for row in layout.sample)
             column.unit = next(filter(None, cells), "")
-            heading.unit_columns[column] = following.source[0]
+            heading.unit_columns[column] = units.source[0]
 
 
 def _arrays(columns: list[Column]) -> list[Column]:

@@ -147,7 +147,7 @@ class TextTable(Table):
         for column in filter(self._heading.unit_columns.__contains__, chosen):
             cells = batch.column(self._heading.unit_columns[column])[: batch.sure]
             for cell, line in zip(cells, batch.lines, strict=False):
-                if cell.strip() not in ("", column.unit):
+                if cell.split() not in ([], column.unit.split()):
                     cause = f"column {column} is in {brief(cell)} here, and in '{column.unit}' too"
                     raise fault(self.path, line, cause, "Save the rows of each unit apart.")
 
