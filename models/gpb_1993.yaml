@@ -38,7 +38,12 @@ models:
         truth: 4.0719266 mas
         unit: arcsec
     studies:
-      priors: {runs: 8, draw: {sky.deflection: choice(4.0719266 mas)}} # its truth is fixed above
+      priors:
+        runs: 8
+        draw: # not the deflection, whose truth is fixed above
+          loop_twist: normal(0 rad, 5e-4 rad)
+          readout.scale_factor_error: normal(0, 0.01)
+          parallax: normal(3 mas, 1 mas)
       misaligned: null
       pointing: {type: sweep, runs: 10, grid: {pointing_sigma: [5 mas, 20 mas, 35 mas, 50 mas]}}
       roll:

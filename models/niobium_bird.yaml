@@ -106,8 +106,8 @@ models:
         type: montecarlo
         runs: 100
         draw:
-          amplifier.k: normal(31.631, 0.1255) # so that Cg is 0.126 +- 0.0005 V/arcsec
-          spacecraft.loop_twist: normal(0 rad, 0.005 rad)
+          amplifier.k: normal(31.686, 0.126) # so that Cg is 0.126 +- 0.0005 V/arcsec
+          lowpass.cutoff: normal(39.41 mHz, 0.93 mHz) # so that its delay gives d = -0.2094 +- 0.005
           squid.offset: normal(-4.2e-5 Phi0, 2.1e-3 Phi0) # -0.01 +- 0.5 V at the voltmeter
           spacecraft.misalignment: choice(1)
 

@@ -67,13 +67,16 @@ def _perform(task: Task) -> Any:
 
 TUNED = task("montecarlo", "gpb", study="priors")
 MISALIGNED = task("sweep", "gpb", study="misaligned")
-TUNED_STEADY, TUNED_FAST, TUNED_FAST_STEADY = (
-    task("montecarlo", "gpb", params, study="priors", runs=6)
-    for params in (
-        STEADY | {"measurement_sigma": "0.045 arcsec"},
-        FAST,
-        FAST | STEADY | {"measurement_sigma": "0.019 arcsec"},
-    )
+TUNED_STEADY = task(
+    "montecarlo", "gpb", STEADY | {"measurement_sigma": "0.045 arcsec"}, study="priors", runs=12
+)
+TUNED_FAST = task("montecarlo", "gpb", FAST, study="priors", runs=6)
+TUNED_FAST_STEADY = task(
+    "montecarlo",
+    "gpb",
+    FAST | STEADY | {"measurement_sigma": "0.019 arcsec"},
+    study="priors",
+    runs=6,
 )
 FOUR_GYROS = task("montecarlo", "gpb_four_gyros", study="priors")
 PRINTED = task("montecarlo", "gpb_1993", runs=12)
@@ -126,11 +129,11 @@ def is_consistent(study: xr.Dataset) -> bool:
 
 
 def results(cases: Mapping[str, tuple[xr.Dataset, Task]], names: tuple[str, ...] = RATES) -> str:
-    rows = [
-        (name, str(s.sizes["run"]), pair(s, "sigma", 3, names), rms(s, names), verdicts(s, names))
-        + (f"`{source.command}`",)
-        for name, (s, source) in cases.items()
-    ]
+    rows = []
+    for name, (study, source) in cases.items():
+        stated = " / ".join(f"{sigma:#.3g}" for sigma in values(study, "sigma", names))
+        figures = stated, rms(study, names), verdicts(study, names)
+        rows.append((name, str(study.sizes["run"]), *figures, f"`{source.command}`"))
     return table(("Case", "Runs", "Stated sigma", "Actual rms error", "NEES", "Command"), rows)
 
 
