@@ -166,7 +166,7 @@ models:
 
   niobium_square_wave_fit:
     doc: Scale factor and bias in each cycle of a square wave, and the bias against the temperature.
-    params: {cycle: 20 s, scaling: 4 mV/arcsec}
+    params: {cycle: 20 s, sample_time: 1 s, scaling: 4 mV/arcsec}
     inputs: [response, drive, temperature]
     outputs:
       scale_factor: ratio
@@ -181,7 +181,7 @@ models:
         inputs: {y: V, u: V, T: K}
         expr: [y / u, y, T]
       cycle_mean: {type: moving_average, time: "${cycle}"}
-      due: {type: pulse, time: "${cycle}", every: "${cycle}", width: 1 ms}
+      due: {type: pulse, time: "${cycle}", every: "${cycle}", width: "${sample_time}"}
       cycles: {type: emit_when}
       ratio: {type: expression, expr: "m[0]"}
       volts: {type: expression, expr: "m[1] / m[0]", unit: V}

@@ -73,9 +73,10 @@ def test_both_remedies_make_case_1_hold_for_a_steady_squid():
 
 
 @pytest.mark.study
-def test_the_tuned_bench_is_honest_with_the_truth_drawn_from_its_priors():
+def test_the_tuned_bench_has_errors_of_its_stated_size_with_the_truth_drawn():
     study = ib.montecarlo("niobium_bird_tuned", study="priors", workers=1)
-    assert (study["verdict"].sel(estimate=list(ANGLES)) == "consistent").all()
+    angles = study.sel(estimate=list(ANGLES))
+    assert ((angles["nees_low"] < angles["nees"]) & (angles["nees"] < angles["nees_high"])).all()
     assert study["mean"].sel(estimate="nis_mean") == pytest.approx(1, abs=0.1)
 
 
