@@ -18,7 +18,13 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import Fault, ModelError, brief
 from ironbird.graphs.basics.formula_text import FormulaText
-from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression, subscript
+from ironbird.graphs.basics.syntax import (
+    CONSTANTS,
+    free_names,
+    is_bit_operation,
+    parse_expression,
+    subscript,
+)
 from ironbird.graphs.basics.unit_names import atom
 from ironbird.graphs.basics.units import ONE, Unit, parse_unit, scale_hint
 
@@ -87,7 +93,7 @@ def _follow_terms(
     """What is known of each named term, in an array if it is a list; and the clashes in them."""
     terms: dict[str, Any] = {}
     found = []
-    written = {name: parse_all(formula, "let") for name, formula in let.items()}
+    written = {name: parse_all(formula, "let", extended=True) for name, formula in let.items()}
     for name in in_order(written):
         if _sole_name(let[name]) in terms:
             terms[name] = terms[_sole_name(let[name])]
@@ -96,7 +102,7 @@ def _follow_terms(
         for text in flattened(let[name]):
             follower = _Follower(text, names, terms)
             try:
-                elements.append(follower.term(parse_expression(follower.text)))
+                elements.append(follower.term(parse_expression(follower.text, extended=True)))
             except ModelError:  # the marks have made it too long
                 elements.append(None)
             found += follower.found
@@ -156,7 +162,7 @@ class _Follower:
 
     def check(self, target: Unit | None, role: str) -> None:
         try:
-            tree = parse_expression(self.text)
+            tree = parse_expression(self.text, extended=True)
         except ModelError:  # the marks have made it too long
             return
         term = self.term(tree)
@@ -206,6 +212,8 @@ class _Follower:
             self.expect(node, term, ONE, why)
 
     def term(self, node: ast.expr) -> _Term | None:
+        if is_bit_operation(node):
+            return None
         if (value := literal(node)) is not None:
             return _constant(value)
         match node:
@@ -277,6 +285,9 @@ class _Follower:
         return None
 
     def call(self, name: str, arguments: list[ast.expr]) -> _Term | None:
+        if name in ("real", "imag", "conj", "angle"):
+            term = self.term(arguments[0])
+            return _Term(_RADIAN) if name == "angle" else term and replace(term, is_constant=False)
         if len(arguments) > 1:
             term = self.alike(arguments)
             return _Term(_RADIAN) if name == "atan2" else term

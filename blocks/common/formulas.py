@@ -7,10 +7,11 @@ become elements of `self.numbers`, so that another value compiles nothing.
 from __future__ import annotations
 
 import ast
+import inspect
 import linecache
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ironbird.graphs.contract.kernel_types import Kernel
 from ironbird.graphs.contract.params import Kind, Names, Param, UnitName
 from ironbird.graphs.contract.ports import CONTROLS, show_shape
 
+from . import words
 from .trigonometry import sine_and_cosine
 
 CLOCK_NAMES = {"t": "self.t", "dt": "self.dt"}
@@ -46,6 +48,7 @@ _OPERATORS: dict[type, str] = {
 # These keep a float a float and pass NaN on, as their namesakes in math and builtins do not.
 _FROM_NUMPY = {"floor": "floor", "ceil": "ceil", "round": "rint", "sign": "sign", "abs": "abs"}
 _FROM_NUMPY |= {"min": "minimum", "max": "maximum"}
+_WORD_HELPERS = dict(inspect.getmembers(words, inspect.isfunction))
 
 
 class InputNames(Kind[Sequence[str] | Mapping[str, str | None], dict[str, Unit | None]]):
@@ -62,14 +65,16 @@ class InputNames(Kind[Sequence[str] | Mapping[str, str | None], dict[str, Unit |
         return {k: None if u is None else UnitName.read(u, declared) for k, u in units.items()}
 
 
-def parse_all(formula: Any, param: str) -> tuple[tuple[int, ...], list[ast.expr]]:
+def parse_all(
+    formula: Any, param: str, extended: bool = False
+) -> tuple[tuple[int, ...], list[ast.expr]]:
     """The shape of a Formula parameter, and its expressions in row order."""
     if not isinstance(formula, list):
         try:
-            return (), [parse_expression(formula)]
+            return (), [parse_expression(formula, extended)]
         except ModelError as error:
             raise ModelError(error.faults[0].cause, error.faults[0].hint, param=param) from None
-    rows = [parse_all(item, param) for item in formula]
+    rows = [parse_all(item, param, extended) for item in formula]
     if len({shape for shape, _ in rows}) != 1:
         cause = "its rows differ in length" if rows else "the list is empty"
         raise ModelError(cause, "Give every row the same number of expressions.", param=param)
@@ -169,12 +174,15 @@ class Printer:
                 return f"{function}({', '.join(texts)})"
         return f"np.float64({self.condition(node)})"
 
+    def comparison(self, node: ast.Compare, show: Callable[[ast.expr], str]) -> str:
+        pairs = zip(node.ops, node.comparators, strict=True)
+        chain = "".join(f" {_OPERATORS[type(op)]} {show(side)}" for op, side in pairs)
+        return f"({show(node.left)}{chain})"
+
     def condition(self, node: ast.expr) -> str:
         match node:
-            case ast.Compare(left=left, ops=ops, comparators=rest):
-                pairs = zip(ops, rest, strict=True)
-                chain = "".join(f" {_OPERATORS[type(op)]} {self(side)}" for op, side in pairs)
-                return f"({self(left)}{chain})"
+            case ast.Compare():
+                return self.comparison(node, self)
             case ast.BoolOp(op=op, values=values):
                 return f"({f' {_OPERATORS[type(op)]} '.join(map(self.condition, values))})"
             case ast.UnaryOp(op=ast.Not(), operand=operand):
@@ -199,5 +207,6 @@ def define(name: str, lines: Sequence[str], arguments: str = "self") -> Kernel:
     linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
     scope: dict[str, Any] = {"__name__": __name__, "math": math, "np": np}
     scope |= {"whole_power": whole_power, "sine_and_cosine": sine_and_cosine}
+    scope |= _WORD_HELPERS
     exec(compile(source, filename, "exec"), scope)
     return scope[name]

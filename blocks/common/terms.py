@@ -54,8 +54,13 @@ class NamedTerms(Kind[Mapping[str, Any], dict[str, Any]]):
 class Terms:
     """The terms of one block. `taken` has the names of its states and declared inputs."""
 
-    def __init__(self, let: Mapping[str, Any] | None, taken: Iterable[str] = ()) -> None:
-        written = {name: parse_all(formula, "let") for name, formula in (let or {}).items()}
+    def __init__(
+        self, let: Mapping[str, Any] | None, taken: Iterable[str] = (), extended: bool = False
+    ) -> None:
+        self._extended = extended
+        written = {
+            name: parse_all(formula, "let", extended) for name, formula in (let or {}).items()
+        }
         meanings = dict.fromkeys([*CLOCK_NAMES, *CONSTANTS], "a built-in name")
         meanings |= dict.fromkeys(taken, "one of the block's inputs or states")
         for name in written:
@@ -69,7 +74,7 @@ class Terms:
 
     def parse(self, formula: Any, param: str) -> Parsed:
         """As `parse_all`, with the terms written out."""
-        parsed = parse_all(formula, param)
+        parsed = parse_all(formula, param, self._extended)
         return self._written_out(parsed, param) if self._terms else parsed
 
     def _written_out(self, parsed: Parsed, param: str) -> Parsed:

@@ -2,6 +2,7 @@
 
 from .delay import Delay
 from .finite import FIR, MovingAverage
+from .fractional import FractionalDelay
 from .integrator import Integrator
 from .lock_in import LockIn
 from .pid import PID
@@ -18,6 +19,7 @@ __all__ = [
     "Decimator",
     "Delay",
     "FIR",
+    "FractionalDelay",
     "Highpass",
     "Integrator",
     "Interpolator",

@@ -7,6 +7,7 @@ distance away. In w that distance is the coefficient itself, so it keeps all its
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -97,11 +98,25 @@ def sections(roots: Roots) -> Floats:
         return _sections_with_zeros_at_nyquist(roots)
     from scipy import signal
 
-    rows = signal.zpk2sos(*roots, pairing="minimal", analog=True)
+    try:
+        rows = signal.zpk2sos(*roots, pairing="minimal", analog=True)
+    except IndexError:  # its search has used up the real zeros too early
+        pairs = zip_longest(_factors(roots.zeros), _factors(roots.poles), fillvalue=[0, 0, 1])
+        rows = np.array([[*num, *den] for num, den in pairs], float)
+        rows[0, :3] *= roots.gain
     for row in rows:
         while row[3] == 0:
             row[:] = (*row[1:3], 0, *row[4:], 0)
     return np.ascontiguousarray(rows[:, [0, 1, 2, 4, 5]])
+
+
+def _factors(roots: NDArray[np.complex128]) -> list[list[float]]:
+    """Real polynomials of second order, and last any of first."""
+    is_real = np.abs(roots.imag) <= 1e-13 * np.abs(roots)
+    real, upper = np.sort(roots[is_real].real), roots[~is_real & (roots.imag > 0)]
+    found = [[1, -2 * root.real, abs(root) ** 2] for root in upper]
+    found += [[1, -a - b, a * b] for a, b in zip(real[::2], real[1::2], strict=False)]
+    return found + ([[0, 1, -real[-1]]] if len(real) % 2 else [])
 
 
 def _sections_with_zeros_at_nyquist(roots: Roots) -> Floats:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.kernel_types import Matrix
@@ -68,6 +69,44 @@ def side_by_side(paths: Sequence[Sequence[Matrices]]) -> Matrices:
     outputs, inputs = len(paths), len(paths[0])
     spread, gather = np.tile(np.eye(inputs), (outputs, 1)), np.repeat(np.eye(outputs), inputs, 1)
     return Matrices(A, B @ spread, gather @ C, gather @ D @ spread)
+
+
+def roots_of(system: Matrices) -> Roots:
+    """Of a system with one input and one output."""
+    from scipy.linalg import matrix_balance
+
+    A, B, C, D = system
+    if len(A):
+        A, (scale, _) = matrix_balance(A, permute=False, separate=True)
+        B, C = B / scale[:, None], C * scale
+    poles, gain = np.linalg.eigvals(A).astype(complex), 1.0
+    while not D.any() and C.any():  # each turn takes away one zero at infinity
+        turn, length = np.linalg.qr(C.T, "complete")
+        A, B, gain = turn.T @ A @ turn, turn.T @ B, gain * length[0, 0]
+        A, B, C, D = A[1:, 1:], B[1:], A[:1, 1:], B[:1] * (abs(B[0]) > 1e-13 * np.abs(B).max())
+    if not D.any():
+        return Roots(poles[:0], poles, 0.0)
+    return Roots(np.linalg.eigvals(A - B @ C / D).astype(complex), poles, gain * D.item())
+
+
+def matched(roots: Roots, dt: float) -> Matrices:
+    """Each root s moves to z = exp(s dt), and the response agrees towards 0 Hz.
+
+    Of the zeros at infinity, one stays there and the others move to z = -1. As from `discretise`,
+    A x + B u is the change of x per sample.
+    """
+    both = np.concatenate([roots.zeros, roots.poles])
+    if np.any(np.abs(both.imag) * dt >= math.pi) or np.any(both.real * dt > 700):
+        cause = "a pole or zero lies beyond the Nyquist frequency, and cannot be matched"
+        raise ModelError(cause, "Shorten the period, or use another method.", param="method")
+
+    def shrinking(given: NDArray[np.complex128]) -> complex:
+        return math.prod(np.expm1(root * dt) / root if root else dt for root in given)
+
+    spare = max(len(roots.poles) - len(roots.zeros) - 1, 0)
+    gain = roots.gain * (shrinking(roots.poles) / shrinking(roots.zeros)).real / 2**spare
+    zeros = np.append(np.expm1(roots.zeros * dt), np.full(spare, -2))
+    return from_roots(Roots(zeros, np.expm1(roots.poles * dt), gain))
 
 
 def _expm1(matrix: Matrix) -> Matrix:

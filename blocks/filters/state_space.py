@@ -14,7 +14,8 @@ from ironbird.graphs.contract.kernel_types import Floats, Kernel, Kernels
 from ironbird.graphs.contract.params import Array, Real, Text, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, State
 
-from .realisation import Matrices, discretise
+from .design import Roots
+from .realisation import Matrices, discretise, matched, roots_of
 from .systems import (
     LinearSystemValue,
     System,
@@ -134,24 +135,34 @@ class Discretised(Realised, abstract=True):
 
     method: Text = param(
         "zoh is exact for an input that steps, foh for one that is straight between samples; "
-        "bilinear is Tustin's rule. Only zoh can be free of feedthrough.",
+        "bilinear is Tustin's rule; matched moves each pole and zero to exp(s dt). Only zoh and "
+        "matched can be free of feedthrough.",
         default="zoh",
-        choices=("zoh", "foh", "bilinear"),
+        choices=("zoh", "foh", "bilinear", "matched"),
     )
     prewarp: Real = param("Where bilinear is exact.", default=None, unit="Hz", above=0)
 
     def _is_direct(self) -> bool:
-        return self.method != "zoh" or super()._is_direct()
+        return self.method not in ("zoh", "matched") or super()._is_direct()
 
     def _sampled(self) -> tuple[Matrices, Floats]:
         if self.prewarp is not None and self.method != "bilinear":
             hint = "Add 'method: bilinear', or leave it out."
             raise ModelError(f"has no meaning for {self.method}", hint, param="prewarp")
+        if self._system.gives == "rate" and self.method == "matched":
+            if self._system.matrices.D.size > 1 or getattr(self, "x0", None) is not None:
+                cause = "matched takes one input and one output, and no x0"
+                raise ModelError(cause, "Use zoh, foh or bilinear.", param="method")
+            system = matched(self._continuous_roots(), self.dt)
+            return system, np.zeros_like(system.B)
         if self._system.gives == "rate":
             return discretise(self._system.matrices, self.dt, self.method, self.prewarp)
         if self.method != "zoh":
             raise ModelError("the system is discrete already", "Leave it out.", param="method")
         return super()._sampled()
+
+    def _continuous_roots(self) -> Roots:
+        return roots_of(self._system.matrices)
 
 
 class GivenMatrices(Realised, abstract=True):
@@ -212,6 +223,14 @@ class ContinuousTransferFunction(Discretised):
             return System(realise_roots(self.zeros, self.poles, self.gain), "rate")
         hint = "Give num and den, or else poles with any zeros and gain."
         raise ModelError("needs exactly one whole form", hint, param=min(given, default=""))
+
+    def _continuous_roots(self) -> Roots:
+        if self.poles is None:
+            zeros, poles = (np.roots(p).astype(complex) for p in (self.num, self.den))
+            num, den = (p[np.argmax(p != 0)] for p in (self.num, self.den))
+            return Roots(zeros, poles, num / den)
+        zeros, poles = (np.array(roots or (), complex) for roots in (self.zeros, self.poles))
+        return Roots(zeros, poles, 1 if self.gain is None else self.gain)
 
 
 class LinearSystem(Discretised):

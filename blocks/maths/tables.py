@@ -8,7 +8,7 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.kernel_types import Vector
+from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.params import Array, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Signal, show_shape
 
@@ -63,7 +63,8 @@ class LookupTable(_Table):
     """A curve through the points (x[i], y[i]): the output is y(u).
 
     `pchip` is a cubic that never overshoots the points, and `spline` the smoother not-a-knot one.
-    `previous` and `nearest` are staircases.
+    `previous` and `nearest` are staircases. An x that is listed twice is a jump: the curves on its
+    two sides are apart, and at the jump itself the output is that of the side of higher x.
 
     Example:
         {type: lookup_table, x: [0, 0.5, 1], y: [100, 119.4, 138.5], unit: ohm, method: pchip}
@@ -85,20 +86,33 @@ class LookupTable(_Table):
         if len(self.x) != len(self.y):
             cause = f"has {len(self.y)} values, but x has {len(self.x)}"
             raise ModelError(cause, "Give one for each x.", param="y")
-        order = _rising(self.x, "x")
+        order = slice(None, None, 1 if self.x[-1] >= self.x[0] else -1)
         x, y = self.x[order], self.y[order]
-        if self.method == "nearest":
+        if len(x) < 2 or np.any(x[1:] < x[:-1]) or np.any(x[2:] == x[:-2]):
+            hint = "Give two or more values in order. One may stand twice, for a jump."
+            raise ModelError("must rise or fall throughout", hint, param="x")
+        jumps = np.flatnonzero(x[1:] == x[:-1]) + 1
+        sides = list(map(self._curve, np.split(x, jumps), np.split(y, jumps)))
+        for knots, _ in sides[:-1]:
+            knots[-1] = np.nextafter(knots[-1], -np.inf)
+        self.knots, self.pieces = map(np.concatenate, zip(*sides, strict=True))
+
+    def _curve(self, x: Vector, y: Vector) -> tuple[Vector, Matrix]:
+        """The knots and pieces between two jumps."""
+        method = self.method if len(x) > 1 else "previous"
+        if method == "nearest":
             x, y = np.r_[x[0], (x[:-1] + x[1:]) / 2, x[-1]], np.r_[y, y[-1]]
-        self.knots, self.pieces = x, np.zeros((len(x), 4))
-        self.pieces[:, 3] = y
-        if self.method == "linear":
+        pieces = np.zeros((len(x), 4))
+        pieces[:, 3] = y
+        if method == "linear":
             slopes = np.diff(y) / np.diff(x)
-            self.pieces[:, 2] = np.r_[slopes, slopes[-1]]
-        elif self.method in ("pchip", "spline"):
+            pieces[:, 2] = np.r_[slopes, slopes[-1]]
+        elif method in ("pchip", "spline"):
             from scipy.interpolate import CubicSpline, PchipInterpolator
 
-            curve = (PchipInterpolator if self.method == "pchip" else CubicSpline)(x, y)
-            self.pieces[:-1], self.pieces[-1, 2] = curve.c.T, curve(x[-1], 1)
+            curve = (PchipInterpolator if method == "pchip" else CubicSpline)(x, y)
+            pieces[:-1], pieces[-1, 2] = curve.c.T, curve(x[-1], 1)
+        return x.copy(), pieces
 
     def step(self) -> None:
         value = self.admitted(self.knots, self.in_)

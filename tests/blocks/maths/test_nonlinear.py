@@ -101,7 +101,7 @@ def test_a_lookup_table_beyond_its_ends_and_with_units():
     assert found.out.tolist() == [0, 1.5, 8] and found.units["out"] == "K"
     with pytest.raises(ib.RunError, match="t = 1 s.*outside the table"):
         drive(b.LookupTable(**table, outside="error"), [2, 2.1])
-    assert "rise or fall" in fault_of(drive, b.LookupTable(x=[0, 1, 1], y=[1, 2, 3]), U)
+    assert "rise or fall" in fault_of(drive, b.LookupTable(x=[0, 2, 1], y=[1, 2, 3]), U)
     assert "x has 2" in fault_of(drive, b.LookupTable(x=[0, 1], y=[1, 2, 3]), U)
 
 
