@@ -2,6 +2,7 @@
 
 from . import (
     converters,
+    digital,
     dynamics,
     estimators,
     events,
@@ -17,6 +18,7 @@ from . import (
     space,
 )
 from .converters import *  # noqa: F403
+from .digital import *  # noqa: F403
 from .dynamics import *  # noqa: F403
 from .estimators import *  # noqa: F403
 from .events import *  # noqa: F403
@@ -34,6 +36,7 @@ from .space import *  # noqa: F403
 # In the one form of a sum that type checkers follow.
 __all__: list[str] = []
 __all__ += converters.__all__
+__all__ += digital.__all__
 __all__ += dynamics.__all__
 __all__ += estimators.__all__
 __all__ += events.__all__
