@@ -15,7 +15,13 @@ from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.basics.values import SWITCH_WORDS, plain
 from ironbird.graphs.contract import params as kinds
 from ironbird.graphs.contract.declaration import params_of
-from ironbird.graphs.contract.description import ESTIMATE_KEYS, INHERIT, SIGNALS, Description
+from ironbird.graphs.contract.description import (
+    COPIES,
+    ESTIMATE_KEYS,
+    INHERIT,
+    SIGNALS,
+    Description,
+)
 from ironbird.graphs.contract.registry import BLOCKS, STEPS, STUDIES, Registry
 from ironbird.graphs.text.library import FORMAT_VERSION, bundled
 
@@ -97,6 +103,10 @@ def _settings(kind: Any) -> Schema:
     properties: Schema = {"type": {}, "doc": {"description": "A remark."}}
     if isinstance(kind, Description):
         properties["period"] = _ref("time")
+        properties[COPIES] = {
+            "description": "How many copies run side by side, as channels.",
+            **_either({"type": "integer", "minimum": 1}, _ref("reference"), _NULL),
+        }
         properties[INHERIT] = {
             "description": "The params to take from this model: true for all of the same name.",
             **_either({"type": "boolean"}, _one_or_list({"enum": list(kind.params) or [None]})),

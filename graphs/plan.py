@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .basics.errors import Fault, Place
 from .basics.values import Setting
 from .contract.block import Block
 from .contract.description import Description
-from .contract.ports import CONTROLS, Input, Output, Port, Signal
+from .contract.ports import CONTROLS, Input, Labelled, Output, Port, Signal, elements_of
 from .contract.step import Step
 from .contract.study import Study
 
@@ -32,6 +33,15 @@ Timing = Fraction | frozenset[Trigger]
 Index = tuple[int | slice, ...]
 
 
+@dataclass(frozen=True)
+class Spread:
+    """A wire enters the copies of the subgraph at `path`, which lie along `axis`."""
+
+    axis: int
+    count: int
+    path: str
+
+
 @dataclass(eq=False)
 class Tap:
     """An output, or a contiguous part of one, as one reader sees it."""
@@ -39,12 +49,20 @@ class Tap:
     node: Node
     port: str
     place: Place
-    indices: tuple[Index, ...] = ()
+    indices: tuple[Index | Spread, ...] = ()
     label: str = ""  # the indices as written
     # Known once the types are:
     start: int = 0
     signal: Signal = Signal()
     scale: float = 1.0
+    strides: tuple[int, ...] | None = None  # in elements, where copies leave it no simple run
+
+    def position(self, element: int) -> int:
+        """Where one of its elements lies in the whole output."""
+        if self.strides is None:
+            return self.start + element
+        index = np.unravel_index(element, self.signal.shape)
+        return self.start + int(np.dot(index, self.strides))
 
     def __str__(self) -> str:
         return f"{self.node.path}.{self.port}{self.label}"
@@ -79,6 +97,8 @@ class Node:
     place: Place
     cls: Any
     places: dict[str, Place] = field(default_factory=dict)  # of its settings
+    copies: tuple[int, ...] = ()  # of each subgraph around it that has some; `shape` starts so
+    copied_at: str = ""  # the path of the outermost of them
     # Binding:
     drafts: list[Block] = field(default_factory=list)  # empty if its settings are at fault
     draft_shape: tuple[int, ...] = ()
@@ -116,6 +136,12 @@ class Node:
     def is_channelwise(self) -> bool:
         return all(port.shape == () for port in self.ports.values())
 
+    @property
+    def has_own_controls(self) -> bool:
+        """Whether its copies are enabled or reset one by one."""
+        taps = (tap for name in CONTROLS for tap in self.taps.get(name, []))
+        return any(t.signal.size > 1 and (t.strides is None or any(t.strides)) for t in taps)
+
     def timing_of(self, output: str) -> Timing | None:
         port = self.ports[output]
         assert isinstance(port, Output)
@@ -136,6 +162,8 @@ class Node:
         signal = self.signals[port]
         if not self.shape:
             return signal
+        if labels := elements_of(signal):
+            return Labelled(self.shape + signal.shape, labels * math.prod(self.shape))
         return Signal(self.shape + signal.shape, signal.unit, signal.dtype)
 
 

@@ -117,7 +117,7 @@ class Recording:
 
 def refuse_an_input(plan: Plan, path: Path, role: str) -> None:
     for node in plan.nodes if os.path.exists(path) else ():
-        for value in settings_of(node.drafts[0]).values():
+        for value in (value for draft in node.drafts for value in settings_of(draft).values()):
             if isinstance(value, Path) and value.exists() and value.samefile(path):
                 cause = f"the {role} {path} is the file that '{node.path}' reads"
                 raise ModelError(cause, "Choose another name.", place=node.place)

@@ -56,6 +56,9 @@ class SteppedRun:
         tap, node = probe.tap, probe.tap.node
         frame = self.simulation.memory.block(node, -1 if node.shape else 0)
         flat = view_of(frame, node.ports[tap.port].attr).reshape(-1)
+        if tap.strides is not None:
+            strides = [step * flat.itemsize for step in tap.strides]
+            return np.lib.stride_tricks.as_strided(flat[tap.start :], tap.signal.shape, strides)
         return flat[tap.start : tap.start + tap.signal.size].reshape(tap.signal.shape)
 
     def latest(self) -> dict[str, Any]:

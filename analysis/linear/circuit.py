@@ -16,6 +16,7 @@ from ironbird.graphs.basics.units import Unit
 from ironbird.graphs.basics.values import Setting, plain
 from ironbird.graphs.checks.check import check
 from ironbird.graphs.checks.flatten import Scope, flatten
+from ironbird.graphs.checks.shapes_and_units import picked
 from ironbird.graphs.checks.wiring import Feed, Pin, Wiring, split_end
 from ironbird.graphs.contract.description import Description, Entry, parse_wire
 from ironbird.graphs.contract.ports import show_shape
@@ -213,7 +214,7 @@ def _picked(port: _Port, indices: Sequence[Any]) -> _Port:
     vertices = port.vertices
     try:
         for index in indices:
-            vertices = vertices[(*index, ...)]
+            vertices = picked(vertices, index, "")
     except IndexError:
         vertices = np.empty(0)
     if not vertices.size:

@@ -42,7 +42,7 @@ Feeds = Callable[[Node, str], Sequence[Sequence[Vertex]]]
 def tapped(node: Node, port: str) -> list[list[Vertex]]:
     """Wires straight from block to block."""
     return [
-        [Vertex(tap.node.path, tap.port, tap.start + i, "out") for i in range(tap.signal.size)]
+        [Vertex(tap.node.path, tap.port, tap.position(i), "out") for i in range(tap.signal.size)]
         for tap in node.taps.get(port, [])
     ]
 
@@ -88,11 +88,12 @@ class Network:
 
     def _add_wires(self, node: Node, feeds: Feeds) -> None:
         for port, taps in node.taps.items():
-            size = 1 if port in CONTROLS else len(node.channels) * node.signals[port].size
             for wire, (tap, sources) in enumerate(zip(taps, feeds(node, port), strict=True)):
+                is_control = port in CONTROLS
+                size = len(sources) if is_control else len(node.channels) * node.signals[port].size
                 for i in range(size):
-                    end = Vertex(node.path, port, 0 if port in CONTROLS else wire * size + i, "in")
-                    self.graph.add_edge(sources[i % len(sources)], end, gain=tap.scale)
+                    end = Vertex(node.path, port, 0 if is_control else wire * size + i, "in")
+                    self.graph.add_edge(sources[i * len(sources) // size], end, gain=tap.scale)
 
     def _add_channel(self, node: Node, channel: int) -> None:
         block, stated = asked_block(node, channel), None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -57,19 +58,21 @@ def asked_block(node: Node, channel: int) -> Block:
         if taps := node.taps.get(name):
             shape, size = signals[name].shape, signals[name].size
             wanted = range(channel * size, (channel + 1) * size)
-            values = np.array([_held(tap, wanted) for tap in taps]).reshape(-1, *shape)
+            values = np.array(
+                [_held(tap, wanted, size * math.prod(node.shape)) for tap in taps]
+            ).reshape(-1, *shape)
             vars(block)[port.attr] = values if port.many else values[0]
             signals[name] = Signal(shape, signals[name].unit, taps[0].signal.dtype)
     return block
 
 
-def _held(tap: Tap, wanted: range) -> Floats:
-    """Some elements of a wire whose writer has no kernel, and so never changes."""
+def _held(tap: Tap, wanted: range, total: int) -> Floats:
+    """Some of the `total` elements that a wire feeds, if no kernel can change them."""
     writer = tap.node
     if writer.methods or not writer.channels:
         return np.full(len(wanted), np.nan)
     attr, size = writer.ports[tap.port].attr, writer.signals[tap.port].size
-    places = (divmod(tap.start + i % tap.signal.size, size) for i in wanted)
+    places = (divmod(tap.position(i * tap.signal.size // total), size) for i in wanted)
     return tap.scale * np.array([writer.channels[c].fields[attr].value.flat[i] for c, i in places])
 
 

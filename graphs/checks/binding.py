@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -26,6 +26,13 @@ from ironbird.graphs.contract.ports import CONTROLS, Port, show_shape
 from ironbird.graphs.plan import Node
 
 from .allowance import Allowance, allowance_of
+from .copies.rules import differ_in
+
+_ALIKE = {
+    "their ports or feedthrough": ("ports",),
+    "their period": ("period", "rate_factor"),
+    "their channels": ("draft_shape",),
+}
 
 
 @contextmanager
@@ -138,6 +145,34 @@ def bind(
         node.period = node.period or drafts[0].own_period()
         node.rate_factor = drafts[0].rate_factor()
         node.drafts, node.draft_shape = drafts, shape
+
+
+def bind_copies(
+    node: Node, each: Sequence[tuple[Mapping[str, Setting], Params]], faults: Faults, is_open: bool
+) -> None:
+    """As `bind`, where each copy of the block has its own settings or params."""
+    first, params = each[0]
+    bind(node, first, params, faults, is_open)
+    is_fixed = "${" not in repr([setting.value for setting in first.values()])
+    if not node.drafts or (is_fixed and all(settings is first for settings, _ in each)):
+        return
+    drafts, node.drafts = node.drafts, []
+    for number, (settings, params) in enumerate(each[1:], 1):
+        other, before = Node(node.path, node.place, node.cls), len(faults.found)
+        bind(other, settings, params, faults, is_open)
+        faults.found[before:] = [
+            replace(fault, cause=f"{fault.cause}, in copy {number}")
+            for fault in faults.found[before:]
+        ]
+        if not other.drafts:
+            return
+        for what, names in _ALIKE.items():
+            if any(getattr(node, name) != getattr(other, name) for name in names):
+                with block_code(node, faults):
+                    raise differ_in(what)
+                return
+        drafts += other.drafts
+    node.drafts = drafts
 
 
 def _named(ports: Mapping[str, Port]) -> dict[str, Port]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -13,12 +14,14 @@ from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief, suggest
 from ironbird.graphs.basics.substitution import OuterSetting, Params, Unset
 from ironbird.graphs.basics.values import Setting
-from ironbird.graphs.contract.description import Description, Entry
+from ironbird.graphs.contract.description import COPIES, Description, Entry
 from ironbird.graphs.contract.params import Param, Time
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import Node
 
-from .binding import bind
+from .binding import bind, bind_copies, check_channel_count
+from .copies.rules import differ_in
+from .copies.values import count_of, dealt
 
 
 @dataclass(eq=False)
@@ -32,6 +35,10 @@ class Scope:
     period: Fraction | None = None  # set on this use
     default_period: Fraction | None = None
     members: dict[str, Node | Scope] = field(default_factory=dict)
+    count: int | None = None  # of the copies that this use asks for
+    copies: tuple[int, ...] = ()  # with those of the subgraphs around it
+    copied_at: str = ""
+    variants: list[Scope] = field(default_factory=list)  # one for each copy, if they differ
 
     @property
     def subject(self) -> str:
@@ -82,9 +89,11 @@ def _count_blocks(model: Description, counted: dict[int, int], depth: int) -> in
 def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
     model = scope.model
     faults.found += model.faults
+    variants = scope.variants or [scope]
     for name, choices in model.choices.items():
         with faults.at(choices.place, f"param '{name}'"):
-            _check_choice(scope.params.get(name), choices.value)
+            for variant in variants:
+                _check_choice(variant.params.get(name), choices.value)
     own_default = scope.time(model.timing.get("period"), "period", faults)
     scope.default_period = scope.period or own_default or scope.default_period
     for name in {*model.inputs, *model.outputs}:
@@ -97,7 +106,7 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
             faults.add(entry.place, f"block '{path}'", "an input has its name too", "Rename one.")
         inner = None
         if isinstance(entry.kind, Description):
-            inner = _subgraph(path, entry, scope, faults, is_open)
+            inner = _use(path, name, scope, faults, is_open)
         if inner:
             scope.members[name] = inner
             _expand(inner, faults, is_open)
@@ -105,7 +114,12 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
         cls = None if isinstance(entry.kind, Description) else entry.kind
         scope.members[name] = node = Node(path, entry.place, cls)
         node.default_period = scope.default_period
-        if cls:
+        node.copies = node.shape = scope.copies
+        node.copied_at = scope.copied_at
+        if cls and scope.variants:
+            each = [(one.model.blocks[name].settings, one.params) for one in variants]
+            bind_copies(node, each, faults, is_open)
+        elif cls:
             bind(node, entry.settings, scope.params, faults, is_open)
 
 
@@ -133,6 +147,42 @@ def handed_inwards(
     return model, settings
 
 
+def _use(path: str, name: str, outer: Scope, faults: Faults, is_open: bool) -> Scope | None:
+    """The scope of a subgraph with all its copies, unless a value for one cannot be had."""
+    subject, place = f"block '{path}'", outer.model.blocks[name].place
+    rows, counts = [], set()
+    for around in outer.variants or [outer]:
+        entry = around.model.blocks[name]
+        row = []
+        for use in dealt(entry, around.params, faults, subject):
+            if not (one := _subgraph(path, use, around, faults, is_open)):
+                return None
+            row.append(one)
+        if not row:
+            return None
+        rows.append(row)
+        counts.add(count_of(entry, around.params))
+        if len(rows) * len(row) > limits.CHANNELS:
+            break  # refused below
+    scope, count = rows[0][0], next(iter(counts))
+    copies = (*outer.copies, count) if count else outer.copies
+    with faults.at(place, subject):
+        check_channel_count(copies)
+        if len(counts) > 1:
+            raise differ_in("their own number of copies")
+        if len(rows) > 1 or len(rows[0]) > 1:
+            rows = [row * ((count or 1) // len(row)) for row in rows]
+            each = [one for row in rows for one in row]
+            scope.variants = each * (math.prod(copies) // len(each))
+            own = scope.model.timing.get("period")
+            if len({(one.period, one.time(own, "period", faults)) for one in each}) > 1:
+                raise differ_in("their period")
+        scope.count, scope.copies = count, copies
+        scope.copied_at = outer.copied_at or (path if count else "")
+        return scope
+    return None
+
+
 def _subgraph(path: str, entry: Entry, outer: Scope, faults: Faults, is_open: bool) -> Scope | None:
     """The scope of one use of a subgraph, unless a value for it cannot be had."""
     subject = f"block '{path}'"
@@ -142,7 +192,7 @@ def _subgraph(path: str, entry: Entry, outer: Scope, faults: Faults, is_open: bo
     filled = {}
     for name, setting in settings.items():
         if name not in params and name != "period":
-            hint = suggest(name, [*params, "period"], f"parameters of {model.name}")
+            hint = suggest(name, [*params, "period", COPIES], f"parameters of {model.name}")
             faults.add(setting.place, subject, f"unknown parameter '{name}'", hint)
             continue
         wanted += 1

@@ -21,6 +21,7 @@ from ironbird.graphs.plan import Channel, Field, Node
 from .allowance import allowance_of, setting_up
 from .allowance import check_state_size as check_state_size
 from .binding import block_code
+from .copies.rules import check_alike, check_timing, spread_drafts
 from .phases import check_kernels, class_methods, phases
 
 
@@ -33,6 +34,7 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
     if allowance.is_exceeded:
         return
     with block_code(node, faults):
+        spread_drafts(node)
         blocks, size = [], 0
         for channel in range(count):
             # Channels with the same parameters are alike, so the first tells the size of all.
@@ -41,6 +43,9 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
                 blocks.append(_instance(node, channel, seed))
             size += (own := _data_bytes(blocks[-1]))
             allowance.check_state(max(size, own * alike))
+        if node.copies:
+            check_alike(node, blocks)
+            check_timing(node)
         node.methods = class_methods(node.cls) | dict(blocks[0].kernels())
         kernels = [task.name for task in phases(node) if task.name in node.methods]
         names = reachable_names([node.methods[name] for name in kernels], node.methods)

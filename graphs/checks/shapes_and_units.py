@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ironbird.graphs.basics import limits
 from ironbird.graphs.basics.errors import Faults, ModelError
@@ -20,9 +22,10 @@ from ironbird.graphs.contract.ports import (
     elements_of,
     show_shape,
 )
-from ironbird.graphs.plan import Node, Tap
+from ironbird.graphs.plan import Index, Node, Spread, Tap
 
 from .binding import block_code, check_channel_count
+from .copies.rules import differ_in
 
 
 def infer_types(ordered: list[list[Node]], faults: Faults) -> None:
@@ -54,23 +57,44 @@ def infer_types(ordered: list[list[Node]], faults: Faults) -> None:
 def locate(tap: Tap) -> Signal:
     """Find which elements a tap reads, and with that its type."""
     whole = tap.node.output_signal(tap.port)
-    tap.start, tap.signal = 0, whole
+    tap.start, tap.signal, tap.strides = 0, whole, None
     if tap.indices:
         elements = np.arange(whole.size).reshape(whole.shape)
         try:
             for index in tap.indices:
-                _check_slices(index, elements.shape)
-                elements = np.asarray(elements[index])
+                if not isinstance(index, Spread):
+                    _check_slices(index, elements.shape)
+                elements = picked(elements, index, str(tap))
         except IndexError:
             cause = f"'{tap}' is out of range: the output is {show_shape(whole.shape)}"
             raise ModelError(cause, "Indices start at 0.") from None
         flat = elements.ravel()
-        if not flat.size or flat[-1] - flat[0] + 1 != flat.size:
+        is_copied = tap.node.copies or any(isinstance(one, Spread) for one in tap.indices)
+        if is_copied and flat.size:
+            if np.any(np.diff(flat) != 1):
+                tap.strides = tuple(step // elements.itemsize for step in elements.strides)
+        elif not flat.size or flat[-1] - flat[0] + 1 != flat.size:
             raise ModelError(f"'{tap}' is not a run of adjacent elements", "Use a select block.")
         tap.start, tap.signal = int(flat[0]), Signal(elements.shape, whole.unit, whole.dtype)
         if labels := elements_of(whole):
-            tap.signal = Labelled(elements.shape, labels[tap.start : tap.start + flat.size])
+            tap.signal = Labelled(elements.shape, [labels[i] for i in flat])
     return tap.signal
+
+
+def picked(elements: NDArray[Any], index: Index | Spread, name: str) -> NDArray[Any]:
+    """A view of some elements, or of those that each copy gets."""
+    if not isinstance(index, Spread):
+        view: NDArray[Any] = elements[(*index, ...)]
+        return view
+    outer, own = elements.shape[: index.axis], elements.shape[index.axis :]
+    if not own:
+        elements, own = elements[..., None], (1,)
+    if own[0] not in (1, index.count):
+        raise ModelError(
+            f"'{index.path}' has {index.count} copies, but '{name}' is {show_shape(own)}",
+            "Give a scalar, or an element or a row for each. A transposed vector goes to all.",
+        )
+    return np.broadcast_to(elements, (*outer, index.count, *own[1:]))
 
 
 def _check_slices(index: tuple[int | slice, ...], shape: tuple[int, ...]) -> None:
@@ -93,7 +117,7 @@ def _arriving(node: Node) -> dict[str, Signal]:
         if signals:
             dtypes = {signal.dtype for signal in signals}
             given[port] = Signal(
-                _widest([signal.shape for signal in signals]),
+                _widest([signal.shape[len(node.copies) :] for signal in signals]),
                 common_unit(signal.unit for signal in signals),
                 dtypes.pop() if len(dtypes) == 1 else complex if complex in dtypes else float,
             )
@@ -105,9 +129,12 @@ def _infer(node: Node, faults: Faults) -> bool:
         given = _arriving(node)
         block = node.drafts[0]
         if node.is_channelwise:
-            node.shape = _channel_shape(node, given)
+            node.shape = node.copies + _channel_shape(node, given)
             given = {port: Signal((), s.unit, s.dtype) for port, s in given.items()}
         signals = _complete(node, given, block.infer(given))
+        for other in node.drafts[1:] if node.copies else ():
+            if _complete(node, given, other.infer(given)) != signals:
+                raise differ_in("the shape or unit of a port")
         for name, declared in params_of(block).items():
             port, unit = declared.level or "", block.unit_of(name)
             if unit and port in node.outputs and signals[port].unit is None:
@@ -129,8 +156,8 @@ def _channel_shape(node: Node, given: Mapping[str, Signal]) -> tuple[int, ...]:
     )
     shape = _widest([signal.shape for signal in given.values()] + [node.draft_shape])
     shape = shape if stated is None else stated
-    check_channel_count(shape)
-    if node.draft_shape != shape and len(node.drafts) > 1:
+    check_channel_count(node.copies + shape)
+    if node.draft_shape != shape and math.prod(node.draft_shape) > 1:
         raise ModelError(
             f"its parameters give {show_shape(node.draft_shape)}, "
             f"but its signal is {show_shape(shape)}",
@@ -158,7 +185,11 @@ def _complete(
 
 
 def _check_wire(tap: Tap, node: Node, port: str) -> None:
-    have = locate(tap)
+    have, depth = locate(tap), len(node.copies)
+    if depth:  # what one copy gets
+        first = elements_of(have)[: have.size // math.prod(node.copies)]
+        own = have.shape[depth:]
+        have = Labelled(own, first) if first else Signal(own, have.unit, have.dtype)
     target = f"'{node.path}.{port}'"
     if port in CONTROLS:
         if have.size > 1:
@@ -177,7 +208,7 @@ def _check_wire(tap: Tap, node: Node, port: str) -> None:
             raise ModelError(cause, scale_hint(have.unit, want.unit) or hint)
         tap.scale = have.unit.to(want.unit)
     if node.is_typed and not _fits(have.shape, node, node.inputs[port]):
-        shape = node.shape + want.shape
+        shape = node.shape[depth:] + want.shape
         raise ModelError(
             f"{target} takes {show_shape(shape)}, but '{tap}' is {show_shape(have.shape)}",
             "Make the shapes agree, or pick elements with an index like [0] or [0:2].",
@@ -193,7 +224,7 @@ def _check_wire(tap: Tap, node: Node, port: str) -> None:
 
 def _fits(shape: tuple[int, ...], node: Node, port: Input) -> bool:
     if node.is_channelwise:
-        return shape == node.shape or math.prod(shape) == 1
+        return shape == node.shape[len(node.copies) :] or math.prod(shape) == 1
 
     def squeezed(lengths: tuple[int, ...]) -> list[int]:
         return [length for length in lengths if length != 1]

@@ -10,7 +10,7 @@ from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief, near
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import NAME, Wire
 from ironbird.graphs.contract.ports import CONTROLS
-from ironbird.graphs.plan import Index, Node, Tap
+from ironbird.graphs.plan import Index, Node, Spread, Tap
 
 from .flatten import Scope
 
@@ -29,7 +29,7 @@ class Feed:
 
     pin: Pin | None
     place: Place
-    indices: tuple[Index, ...] = ()
+    indices: tuple[Index | Spread, ...] = ()
     label: str = ""
 
 
@@ -61,6 +61,12 @@ def _port_names(owner: Node | Scope) -> tuple[list[str], list[str]]:
     return list(ports.inputs), list(ports.outputs)
 
 
+def _entering(feed: Feed, scopes: list[Scope]) -> Feed:
+    """The feed, spread over the copies of these subgraphs, outermost first."""
+    spreads = [Spread(len(s.copies) - 1, s.count, s.path) for s in scopes if s.count]
+    return replace(feed, indices=(*feed.indices, *spreads)) if spreads else feed
+
+
 class Wiring:
     """Fills in the taps of every node under `top`."""
 
@@ -82,13 +88,16 @@ class Wiring:
             with self.faults.at(wire.place, f"wire '{wire}'"):
                 names, indices, label = split_end(wire.ends[number])
                 pin = self._pin(scope, names, is_source=True, is_middle=number > 0)
-                feed = Feed(pin, wire.place, indices, label)
+                every_copy = (slice(None),) * len(scope.copies)
+                feed = Feed(pin, wire.place, tuple(every_copy + one for one in indices), label)
             with self.faults.at(wire.place, f"wire '{wire}'"):
                 is_middle = number + 2 < len(wire.ends)
                 names, indices, _ = split_end(wire.ends[number + 1])
                 if indices and not is_middle:
                     raise ModelError("a wire feeds a whole port", "Join the elements with a mux.")
                 if pin := self._pin(scope, names, is_source=False, is_middle=is_middle):
+                    if isinstance(pin.owner, Scope) and pin.owner is not scope:
+                        feed = _entering(feed, [pin.owner])
                     self.feeds.setdefault(pin, []).append(feed)
 
     def _pin(self, scope: Scope, names: list[str], is_source: bool, is_middle: bool) -> Pin | None:
@@ -195,7 +204,11 @@ class Wiring:
                 node.taps[name] = sorted(taps, key=str)
         for name in CONTROLS:
             owners: list[Node | Scope] = [node, *outer]
-            feeds = [feed for owner in owners for feed in self.feeds.get(Pin(owner, name), [])]
+            feeds = [
+                _entering(feed, outer[: max(depth - 1, 0)][::-1])
+                for depth, owner in enumerate(owners)
+                for feed in self.feeds.get(Pin(owner, name), [])
+            ]
             if taps := [tap for feed in feeds if (tap := self.trace(feed, set()))]:
                 node.taps[name] = sorted(taps, key=str)
         node.period = node.period or next(

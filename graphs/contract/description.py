@@ -16,7 +16,7 @@ from .declaration import params_of
 from .params import REQUIRED
 
 ESTIMATE_KEYS = ("value", "sigma", "variance", "truth", "unit")
-INHERIT, SIGNALS = "inherit", "signals"
+INHERIT, COPIES, SIGNALS = "inherit", "copies", "signals"
 NAME = r"\w+(?:-\w+)*"
 
 
@@ -45,7 +45,7 @@ class Entry:
     def defaults(self) -> dict[str, Setting]:
         """All that may be set on this block or subgraph."""
         if isinstance(self.kind, Description):
-            return {"period": Setting(None, self.place)} | self.kind.params
+            return dict.fromkeys(("period", COPIES), Setting(None, self.place)) | self.kind.params
         return {
             name: Setting(None if param.default is REQUIRED else plain(param.default), self.place)
             for name, param in (params_of(self.kind) if self.kind else {}).items()

@@ -6,6 +6,7 @@ how many it ran. It returns -1 if an output of the block `m.running` is not fini
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,6 +15,7 @@ from typing import Any
 
 from ironbird.graphs.checks.gates import gates_of, ticks_of
 from ironbird.graphs.contract.kernel_code import reachable_names
+from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing, Trigger
 
 from .layout import FLAT
@@ -46,6 +48,21 @@ def _indent(lines: Iterable[str]) -> Lines:
 
 def _guarded(condition: str, lines: Lines) -> Lines:
     return [f"if {condition}:", *_indent(lines)] if condition and lines else lines
+
+
+def _position(tap: Tap, index: int | str) -> int | str:
+    """As `Tap.position`, also of an index that only the loop knows."""
+    if isinstance(index, int):
+        return tap.position(index)
+    if tap.strides is None:
+        return f"{tap.start} + {index}"
+    shape, terms = tap.signal.shape, [str(tap.start)]
+    for axis, (length, stride) in enumerate(zip(shape, tap.strides, strict=True)):
+        if length > 1 and stride:
+            inner = math.prod(shape[axis + 1 :])
+            along = f"({index})" + f" // {inner}" * (inner > 1) + f" % {length}" * (axis > 0)
+            terms.append(f"{along} * {stride}")
+    return " + ".join(terms)
 
 
 class _Writer:
@@ -132,14 +149,23 @@ class _Writer:
         if not tap.node.output_signal(tap.port).shape:
             value = f"{self.outside(tap.node)}.{tap.node.ports[tap.port].attr}"
         else:
-            at = tap.start + index if isinstance(index, int) else f"{tap.start} + {index}"
-            value = f"{self.flat(tap)}[{at}]"
+            value = f"{self.flat(tap)}[{_position(tap, index)}]"
         if dtype is bool and tap.signal.dtype is not bool:
             return f"abs({value}) > 0"  # so that NaN is false
         return f"{value} * m.{self.structure.scales[tap]}" if tap.scale != 1 else value
 
-    def copy(self, target: str, at: int | str, tap: Tap, dtype: type) -> Lines:
-        size = tap.signal.size
+    def of_channel(self, node: Node, tap: Tap, dtype: type) -> str:
+        """The number that channel i of a block gets."""
+        sharing = len(node.channels) // tap.signal.size
+        index = 0 if tap.signal.size == 1 else "i" if sharing == 1 else f"i // {sharing}"
+        return self.element(tap, index, dtype)
+
+    def copy(self, target: str, at: int | str, tap: Tap, dtype: type, copies: int = 1) -> Lines:
+        """With `copies`, the part of copy i."""
+        size = tap.signal.size // copies
+        if copies > 1 or tap.strides is not None:
+            value = self.element(tap, f"i * {size} + j" if copies > 1 else "j", dtype)
+            return [f"for j in range({size}):", f"    {target}[{at} + j] = {value}"]
         if size <= _UNROLL:
             places = [at + i if isinstance(at, int) else f"{at} + {i}" for i in range(size)]
             return [f"{target}[{p}] = {self.element(tap, i, dtype)}" for i, p in enumerate(places)]
@@ -158,9 +184,11 @@ class _Writer:
         for number, tap in enumerate(node.taps[name]):
             if signal.shape:
                 target = f"{frame}.{FLAT}{port.attr}"
-                lines += self.copy(target, number * signal.size, tap, signal.dtype)
+                lines += self.copy(
+                    target, number * signal.size, tap, signal.dtype, len(node.channels)
+                )
             else:
-                value = self.element(tap, "i" if tap.signal.size > 1 else 0, signal.dtype)
+                value = self.of_channel(node, tap, signal.dtype)
                 lines.append(f"{frame}.{port.attr}{f'[{number}]' if port.many else ''} = {value}")
         return lines
 
@@ -185,8 +213,9 @@ class _Writer:
             condition = self.element(task.event, dtype=bool) if task.latch == "reset" else ""
             return _guarded(condition, [f"{extra}.{task.latch} = True"])
         if task.name == CONTROL_TASK:
-            return self.controls(node, extra)
-        lines = _guarded(f"{extra}.enable" if "enable" in node.taps else "", self.call(task))
+            return (self.own_controls if node.has_own_controls else self.controls)(node, extra)
+        is_gated = "enable" in node.taps and not node.has_own_controls
+        lines = _guarded(f"{extra}.enable" if is_gated else "", self.call(task))
         if task.name == ("update" if "update" in node.methods else "step"):
             lines += [f"{extra}.{flag} = False" for flag in node.fresh_flags().values()]
             if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
@@ -206,6 +235,22 @@ class _Writer:
                 asked = f"{extra}.reset and {extra}.enable"
             lines += _guarded(asked, restore)
         return lines
+
+    def own_controls(self, node: Node, extra: str) -> Lines:
+        """The same for copies that each have their own. The block then joins its outputs anew."""
+        enable, reset = (
+            [self.of_channel(node, tap, bool) for tap in node.taps.get(name, [])]
+            for name in CONTROLS
+        )
+        lines = [f"{extra}.enable[i] = {' and '.join(enable)}"] if enable else []
+        if reset:
+            count = sum(one.resets for one in node.channels[0].fields.values())
+            spans = f"{extra}.reset__spans[i * {count} : (i + 1) * {count}]"
+            asked = f"{extra}.reset[i]"
+            lines.append(f"{asked} = {' or '.join([*reset, asked])}")
+            restore = [f"restore(m.words, m.heap, {spans})", f"{asked} = False"]
+            lines += _guarded(asked + f" and {extra}.enable[i]" * bool(enable), restore)
+        return [f"for i in range({len(node.channels)}):", *_indent(lines)]
 
     def call(self, task: Task) -> Lines:
         node, number = task.node, self.blocks[task.node]
@@ -229,9 +274,15 @@ class _Writer:
             return [self.running(number), f"{frame} = m.{frame}", *lines]
         for port in task.writes:
             attr = node.ports[port].attr
-            lines.append(f"{extra}.{FLAT}{attr}[i] = {frame}.{attr}")
+            if node.signals[port].shape:
+                size, flat = node.signals[port].size, f"{FLAT}{attr}"
+                lines.append(f"copy({extra}.{flat}, i * {size}, {frame}.{flat}, 0, {size})")
+            else:
+                lines.append(f"{extra}.{FLAT}{attr}[i] = {frame}.{attr}")
         for flag in events_of(node):
             lines += [f"{extra}.{flag} |= {frame}.{flag}", f"{frame}.{flag} = False"]
+        if "enable" in node.taps and node.has_own_controls:
+            lines = _guarded(f"{extra}.enable[i]", lines)
         return [
             self.running(number),
             f"for i in range({len(node.channels)}):",

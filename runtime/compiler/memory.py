@@ -97,7 +97,8 @@ class RunMemory:
                 setattr(frame, name, first.value)
         for port in node.outputs.values() if node.shape else ():
             values = [channel.fields[port.attr].value for channel in node.channels]
-            setattr(self.block(node, -1), port.attr, np.reshape(values, node.shape))
+            shape = node.output_signal(port.name).shape
+            setattr(self.block(node, -1), port.attr, np.reshape(values, shape))
         spans = []
         for number, name in _resettable(node):
             view = self.block(node, number)._view(name)

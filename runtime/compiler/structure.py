@@ -86,16 +86,17 @@ def _extra(node: Node) -> Layout:
     layout = Layout(f"the loop's notes on {node.cls.__name__}")
     if node.shape:
         for name, port in node.outputs.items():
-            layout.add(port.attr, node.signals[name].dtype, node.shape)
+            layout.add(port.attr, node.signals[name].dtype, node.output_signal(name).shape)
             layout.alias(port.attr)
         for flag in events_of(node):
             layout.add(flag, bool)
     for flag in node.fresh_flags().values():
         layout.add(flag, bool)
+    each = (len(node.channels),) if node.has_own_controls else ()
     if "enable" in node.taps:
-        layout.add("enable", bool)
+        layout.add("enable", bool, each)
     if "reset" in node.taps:
-        layout.add("reset", bool)
+        layout.add("reset", bool, each)
         layout.add("reset__spans", np.int64, (0, 0), variable=True)
     if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
         layout.add("tick", int)

@@ -38,7 +38,7 @@ def model_parts(plan: Plan) -> dict[str, str]:
         parts[node.subject] = [
             node.cls.type_name,
             [_settings(draft, files) for draft in node.drafts],
-            node.draft_shape,
+            node.copies + node.draft_shape,
             node.timing if isinstance(node.timing, Fraction) else None,
             sorted([port, [str(tap) for tap in taps]] for port, taps in node.taps.items()),
             None if seed == plan.seed else seed,

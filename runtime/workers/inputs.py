@@ -12,6 +12,7 @@ from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.substitution import Params
 from ironbird.graphs.basics.text_files import unreadable
 from ironbird.graphs.basics.values import Setting, plain
+from ironbird.graphs.checks.copies.values import dealt
 from ironbird.graphs.checks.flatten import handed_inwards
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import Description
@@ -49,9 +50,12 @@ def input_files(work: Work, jobs: Iterable[Job]) -> dict[Written, Path]:
 
 def _paths(model: Description, params: Params) -> Iterator[tuple[Written, Path]]:
     # A value that cannot be had is the run's to report.
+    entries = []
     for entry in (*model.blocks.values(), *model.analysis.values()):
-        if not _reads_files(entry.kind):
-            continue
+        if _reads_files(entry.kind):
+            is_subgraph = isinstance(entry.kind, Description)
+            entries += dealt(entry, params, Faults(), "") if is_subgraph else [entry]
+    for entry in entries:
         given, kind, settings = {}, entry.kind, entry.settings
         if isinstance(kind, Description):
             kind, settings = handed_inwards(entry, params, Faults())

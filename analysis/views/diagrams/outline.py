@@ -13,7 +13,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ironbird.graphs.basics.errors import Faults, ModelError, suggest
-from ironbird.graphs.basics.substitution import Params
 from ironbird.graphs.basics.units import Quantity
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.checks.flatten import Scope, flatten
@@ -172,7 +171,7 @@ class _Tracer(Wiring):
         model = scope.model
         part = Part(
             scope.path,
-            model.name,
+            f"{scope.count} \N{MULTIPLICATION SIGN} {model.name}" if scope.count else model.name,
             model.doc,
             _rates(scope.nodes()),
             {port: self._line(scope, port) for port in model.inputs},
@@ -195,8 +194,8 @@ class _Tracer(Wiring):
         entry = scope.model.blocks[name]
         declared = params_of(node.cls) if node.cls else {}
         values = [
-            _value(key, setting, scope.params, declared[key].doc if key in declared else "")
-            for key, setting in entry.settings.items()
+            _value(key, name, scope, declared[key].doc if key in declared else "")
+            for key in entry.settings
         ]
         values += [
             Value(key, _text(param.default), "default", param.doc)
@@ -257,14 +256,20 @@ def _param(name: str, scope: Scope) -> Value:
     """As this use of the subgraph sets it."""
     text = _text(scope.model.params[name].value)
     with Faults().at(None):
-        text = _text(scope.params.get(name))
+        text = _of_copies(one.params.get(name) for one in scope.variants or [scope])
     return Value(name, text, "", "")
 
 
-def _value(name: str, setting: Setting, params: Params, doc: str) -> Value:
-    written = text = _text(setting.value)
+def _of_copies(values: Iterable[Any]) -> str:
+    texts = [_text(value) for value in values]
+    return texts[0] if len(set(texts)) == 1 else _text(texts)
+
+
+def _value(name: str, block: str, scope: Scope, doc: str) -> Value:
+    written = text = _text(scope.model.blocks[block].settings[name].value)
     with Faults().at(None):
-        text = _text(params.fill(setting))
+        each = scope.variants or [scope]
+        text = _of_copies(s.params.fill(s.model.blocks[block].settings[name]) for s in each)
     return Value(name, text, "" if text == written else written, doc)
 
 

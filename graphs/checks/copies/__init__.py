@@ -1,0 +1,1 @@
+"""Copies of a subgraph. Each block in it is made once, with a channel for each copy."""
