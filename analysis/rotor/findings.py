@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ironbird.analysis.signals.series import Seconds, Series, read_series
 from ironbird.graphs.basics.errors import ModelError
@@ -46,6 +47,10 @@ def held(samples: Any, period: Seconds | None, at: Series, name: str, unit: str)
     own = read_series(samples, period)
     values = Series(own.one_channel(), own.times, own.unit, ()).beside(at, name)
     return values * own.factor_to(unit)
+
+
+def rms(values: ArrayLike) -> float:
+    return math.sqrt(np.nanmean(np.square(values)))
 
 
 def _per_si(unit: str) -> float:
@@ -104,7 +109,7 @@ def three_sigma_range(q: float, excess: Floats) -> tuple[float, float]:
 
 
 def q2_findings(
-    q: float, linear_sigma: float, excess: Floats, is_determined: bool
+    q: float, linear_sigma: float, excess: Floats, is_determined: bool, inherited: float = 0
 ) -> tuple[dict[str, Any], list[str]]:
     """Near zero the cost is far from a parabola, so a wide sigma is read off the curve."""
     low, high = three_sigma_range(q, excess)
@@ -113,7 +118,7 @@ def q2_findings(
     if not is_determined:
         notices.append(f"the data do not determine Q^2: anything from {low:.2f} to {high:.2f} fits")
     curve = {"cost": ("trial_q2", excess, {"units": ""}), "q2_determined": ((), is_determined)}
-    return constant("q2", q, sigma) | curve, notices
+    return constant("q2", q, math.hypot(sigma, inherited)) | curve, notices
 
 
 def covariance_of(slopes: Floats, variance: float) -> Floats:

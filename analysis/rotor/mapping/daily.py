@@ -31,6 +31,8 @@ class Daily:
     variance: float
     count: int
     correlation: float  # of the first harmonic's residual, from one snapshot to the next
+    variances: Floats  # of each segment
+    is_white: bool = True
 
     @classmethod
     def about(cls, record: Record, basis: Basis, motion: Motion, entries: Floats) -> Daily:
@@ -54,13 +56,24 @@ class Daily:
         count = 2 * len(basis.orders) * sum(s.stop - s.start for s in segments)
         variance = max(products[:, 4, 4].sum() / count, record.least_variance)
         correlation = lagged / (first + count * record.least_variance)
-        return cls(times, products[:, :4, :4], products[:, :4, 4], variance, count, correlation)
+        own = products[:, 4, 4] / [2 * len(basis.orders) * (s.stop - s.start) for s in segments]
+        normals, gradients = products[:, :4, :4], products[:, :4, 4]
+        return cls(times, normals, gradients, variance, count, correlation, own)
 
     def solve(self, unknowns: slice) -> tuple[Floats, Floats]:
-        """Those unknowns and their sigmas, with the others held."""
+        """Those unknowns and their sigmas, with the others held.
+
+        A residual that is not white averages out by no known law, so the sigmas then go by each
+        segment's own, and widen until they explain the scatter about the smooth motion.
+        """
         inverses = np.linalg.pinv(self.normals[:, unknowns, unknowns], 1e-14, hermitian=True)
         values = np.einsum("sij,sj->si", inverses, self.gradients[:, unknowns])
-        return values.T, np.sqrt(self.variance * np.abs(np.diagonal(inverses, 0, 1, 2))).T
+        factors = np.abs(np.diagonal(inverses, 0, 1, 2))
+        if self.is_white:
+            return values.T, np.sqrt(self.variance * factors).T
+        variances = self.variances[:, None] * factors
+        excess = np.mean(values**2 / (variances + 1e-300), axis=0)
+        return values.T, np.sqrt(variances * np.maximum(excess, 1)).T
 
     def terms_wanted(self, span: float) -> tuple[int, int]:
         """The lengths of the polhode and spin series that best smooth the shifts, if any help."""

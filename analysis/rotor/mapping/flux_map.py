@@ -19,24 +19,30 @@ from ironbird.graphs.contract.kernel_types import Floats
 
 from .daily import Daily
 from .record import Record, chunks
+from .truncation import Truncation, fine_detail
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _EXPONENTIALS = 6
 _FAR_FROM_SEPARATRIX = 0.3  # x, below which so many exponentials describe the phase
+_STRETCHES = 40  # of a record, in each of which the polhode hardly changes
 _STORED = ("radius_ratio", "origin", "span", "carrier", "polhode_terms")
 
 
 @dataclass(frozen=True)
 class FluxMap:
-    """The motion's time starts at `origin`. `root` is that of the covariance of map and motion."""
+    """The motion's time starts at `origin`.
+
+    `root` is that of the covariance of map and motion. Its last columns are those of `beyond`.
+    """
 
     basis: Basis
     entries: Floats
     motion: Motion
     origin: float
     root: Floats
+    beyond: Truncation | None = None
 
     @property
     def _slope_basis(self) -> Basis:
@@ -45,7 +51,7 @@ class FluxMap:
     def negated(self) -> FluxMap:
         """Half a turn of spin later, the opposite map gives the same odd harmonics."""
         root = self.root.copy()
-        root[: len(self.entries)] *= -1
+        root[len(self.entries) :] *= -1  # so that the trial sources keep their sign
         return replace(self, entries=-self.entries, motion=self.motion.moved(5, math.pi), root=root)
 
     def track(self, times: Floats) -> Floats:
@@ -65,8 +71,8 @@ class FluxMap:
     def scale_factor(self, times: Floats) -> Floats:
         return self.track(times)[2]
 
-    def _track_sigmas(self, elapsed: Floats) -> Floats:
-        """The rms over those times of the sigmas of the first three of `track`, and of the spin."""
+    def _track_errors(self, elapsed: Floats) -> Floats:
+        """[time, column of the root] of the polhode angle and phase, scale factor and spin."""
         motion, basis, size = self.motion, self._slope_basis, len(self.entries)
         angle, phase, _ = motion.angles(elapsed)
         history = motion.slopes(elapsed) @ self.root[size:]
@@ -74,8 +80,18 @@ class FluxMap:
         _, by_angle, by_phase = basis.evaluate(self.entries, angle, phase, slopes=True)
         scale = basis.design(angle, phase)[:, 0, 0].T @ self.root[:size]
         scale += by_angle.real.T * angles[0] + by_phase.real.T * angles[1]
-        parts = angles[0], angles[1], scale, angles[2]
-        return np.array([np.linalg.norm(part) for part in parts]) / math.sqrt(len(elapsed))
+        if self.beyond and self.beyond.pairs:
+            lacking = fine_detail(basis.top, basis.radius_ratio, (0,), angle, phase)[:, 0].real
+            scale[:, -len(lacking) :] -= math.sqrt(self.beyond.pairs) * lacking.T
+        return np.array([angles[0], angles[1], scale, angles[2]])
+
+    def _size_sigma(self, few: Record, errors: Floats) -> float:
+        """The relative sigma of the swing, by which a readout sizes the London scale factor."""
+        columns = np.column_stack([self.scale_factor(few.times + self.origin), errors])
+        for rows in np.array_split(np.arange(len(columns)), min(_STRETCHES, len(columns) // 10)):
+            columns[rows] -= columns[rows].mean(axis=0)
+        products = columns[:, 0] @ columns
+        return float(np.linalg.norm(products[1:]) / products[0])
 
     def _constants(self) -> dict[str, Any]:
         """At t = 0. The spin's are those of the parabola nearest to its phase."""
@@ -162,7 +178,9 @@ class FluxMap:
 
         motion, size, per_angle = self.motion, len(self.entries), unit_times(unit, "1/rad")
         times, variables = record.times + self.origin, self._constants()
-        sigmas = self._track_sigmas(record.times[:: max(len(times) // 997, 1)])
+        few = record.part(slice(None, None, max(len(times) // 1999, 1)))
+        errors = self._track_errors(few.times)
+        sigmas = np.linalg.norm(errors, axis=(1, 2)) / math.sqrt(len(few.times))
         names = {"polhode_angle": "rad", "polhode_phase": "rad", "scale_factor": per_angle}
         for (name, own), row, sigma in zip(names.items(), self.track(times), sigmas, strict=False):
             variables[name] = ("time", row, {"units": own})
@@ -174,7 +192,13 @@ class FluxMap:
         variables |= measured("coefficients", self.entries, entry_sigmas, unit, "entry")
         variables |= self._by_segment(daily, record.segment) | self._exponentials()
         if london:
-            variables |= measured("london_scale_factor", *london, per_angle)
+            sigma = math.hypot(london[1], london[0] * self._size_sigma(few, errors[2]))
+            variables |= measured("london_scale_factor", london[0], sigma, per_angle)
+        if self.beyond:
+            share = np.linalg.norm(errors[2, :, -self.beyond.shifts.shape[1] :])
+            share /= math.sqrt(len(few.times))
+            variables["scale_factor_truncation"] = ((), share, {"units": per_angle})
+            variables["pairs_beyond"] = ((), self.beyond.pairs, {"units": ""})
         variables["residual"] = ((), math.sqrt(2 * daily.variance / record.power), {"units": ""})
         stored = (
             self.basis.radius_ratio,

@@ -7,6 +7,7 @@ So each step solves for both, and the covariance of each then includes the doubt
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +28,30 @@ _SETTLED = 0.01  # a step in chi-square
 def _stacked(values: Any) -> Floats:
     """Real parts, then imaginary ones, in the order of the design's rows."""
     return np.concatenate([values.real, values.imag], axis=-2).reshape(*values.shape[:-2], -1)
+
+
+def linearised(
+    record: Record, basis: Basis, motion: Motion, entries: Floats, directions: Floats
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For some snapshots at a time: the polhode angle and phase, and the rows of the problem.
+
+    Those are the slopes by the entries, then by the directions, and last the residual.
+    """
+    size, rows = len(entries), 2 * len(basis.orders)
+    width = size + len(directions) + 1
+    for block in chunks(len(record.times), 8192):
+        part = record.part(block)
+        angle, phase, spin = motion.angles(part.times)
+        model, by_angle, by_phase = basis.evaluate(entries, angle, phase, slopes=True)
+        by_angles = np.array([by_angle, by_phase, -1j * basis.orders[:, None] * model])
+        by_history = np.einsum("ant,aht->tnh", by_angles, motion.angle_slopes(part.times))
+        by_values = by_history @ (motion.slopes(part.times) @ directions).transpose(1, 0, 2)
+        rest = np.concatenate([by_values.T, [part.despun(spin) - model]])
+        for some in chunks(len(angle), max(_CHUNK_NUMBERS // (width * rows), 64)):
+            matrix = np.empty((width, 2, rows // 2, len(angle[some])))
+            basis.design(angle[some], phase[some], out=matrix[:size])
+            matrix[size:, 0], matrix[size:, 1] = rest[..., some].real, rest[..., some].imag
+            yield angle[some], phase[some], matrix.reshape(width, -1)
 
 
 @dataclass
@@ -50,25 +75,11 @@ class Fit:
         # Each direction changes the history by 1 rms, which keeps the equations well conditioned.
         slopes = motion.slopes(grid := motion.grid).reshape(-1, len(motion.values))
         directions = np.linalg.inv(np.linalg.qr(slopes / math.sqrt(len(grid)), mode="r"))
-        size, rows = len(entries), 2 * len(basis.orders)
-        width = size + len(directions) + 1
-        total = np.zeros((width, width))
-        for block in chunks(len(record.times), 8192):
-            part = record.part(block)
-            angle, phase, spin = motion.angles(part.times)
-            model, by_angle, by_phase = basis.evaluate(entries, angle, phase, slopes=True)
-            by_angles = np.array([by_angle, by_phase, -1j * basis.orders[:, None] * model])
-            by_history = np.einsum("ant,aht->tnh", by_angles, motion.angle_slopes(part.times))
-            by_values = by_history @ (motion.slopes(part.times) @ directions).transpose(1, 0, 2)
-            rest = np.concatenate([by_values.T, [part.despun(spin) - model]])
-            for some in chunks(len(angle), max(_CHUNK_NUMBERS // (width * rows), 64)):
-                matrix = np.empty((width, 2, rows // 2, len(angle[some])))
-                basis.design(angle[some], phase[some], out=matrix[:size])
-                matrix[size:, 0], matrix[size:, 1] = rest[..., some].real, rest[..., some].imag
-                flat = matrix.reshape(width, -1)
-                total += flat @ flat.T
+        total = np.zeros((len(entries) + len(directions) + 1,) * 2)
+        for _, _, rows in linearised(record, basis, motion, entries, directions):
+            total += rows @ rows.T
         normal, gradient, squares = total[:-1, :-1], total[-1, :-1], total[-1, -1]
-        count = rows * len(record.times)
+        count = 2 * len(basis.orders) * len(record.times)
         return cls(basis, prior, motion, entries, directions, normal, gradient, squares, count)
 
     def _system(self, variance: float, damping: float) -> tuple[Floats, Floats]:
@@ -109,6 +120,10 @@ class Fit:
         wanted = motion.history(grid) + motion.slopes(grid) @ change
         moved = motion.moved(slice(4, None), change[4:]).with_q(q).matched(grid, wanted, 1, 4)
         return moved, self.entries + step[:size], gain
+
+    def response(self, variance: float, gradients: Floats) -> Floats:
+        """The steps that those additions to the gradient would cause."""
+        return np.linalg.solve(self._system(variance, 0)[0], gradients)
 
     def covariance_root(self, variance: float) -> Floats:
         """S with S S' the covariance of the entries and then the motion's values."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from .level_b import rough_spin, spin_motions
 from .level_c import Fit, best_start, refine
 from .london import inverse_london
 from .record import FEWEST_IN_SEGMENT, Record
+from .truncation import Truncation
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -82,9 +84,7 @@ def map_trapped_flux(
     try:
         with np.errstate(over="raise", invalid="raise"):
             sample, motion = _search(record, basis, count, carrier, rough_period)
-            found, daily, notices = _iterate(
-                record, sample, basis, basis.prior(count), motion, origin
-            )
+            found, daily, notices = _iterate(record, sample, basis, count, motion, origin)
     except (ArithmeticError, np.linalg.LinAlgError):
         raise ModelError("the search for the rotor's motion diverged", _WHAT_TO_CHECK) from None
 
@@ -166,10 +166,10 @@ def _sample(record: Record, motion: Motion, size: int) -> Record:
 
 
 def _iterate(
-    record: Record, sample: Record, basis: Basis, prior: Floats, motion: Motion, origin: float
+    record: Record, sample: Record, basis: Basis, count: float, motion: Motion, origin: float
 ) -> tuple[FluxMap, Daily, list[str]]:
     """Levels C and B in turn, with more terms in the phases until their daily shifts settle."""
-    notices = []
+    notices, prior = [], basis.prior(count)
     for _ in range(_ROUNDS):
         fit = refine(sample, basis, prior, motion)
         variance = fit.variance(record.least_variance)
@@ -195,11 +195,19 @@ def _iterate(
             f"no motion and map explain the harmonics: {residual:.0%} of the first is left",
             _WHAT_TO_CHECK,
         )
-    if daily.correlation > max(0.05, 10 / math.sqrt(daily.count)):
+    final = replace(fit, motion=found.motion, entries=entries)
+    beyond = Truncation.of(final, record, daily.variance, count)
+    is_coloured = daily.correlation > max(0.05, 10 / math.sqrt(daily.count))
+    if beyond.is_seen:
         notices.append(
-            f"the residual ({residual:.1%}) is not white, so the sigmas are too small: "
-            f"the flux has detail beyond degree {basis.top}, or the motion is not as modelled"
+            f"the residual ({residual:.1%}) follows the spin's place on the rotor: the sigmas "
+            f"allow for flux with detail beyond degree {basis.top}, but not for a motion or a "
+            "noise that is not as modelled"
         )
+    elif is_coloured:
+        notices.append(f"the residual ({residual:.1%}) is not white, so the sigmas are too small")
+    found = replace(found, root=np.hstack([found.root, beyond.shifts]), beyond=beyond)
+    daily = replace(daily, is_white=not (beyond.is_seen or is_coloured))
     return found, daily, notices
 
 

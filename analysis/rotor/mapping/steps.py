@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ironbird.analysis.rotor import findings
+from ironbird.analysis.rotor.findings import rms
 from ironbird.analysis.signals.series import read_series
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.check import check
@@ -27,10 +28,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _ESTIMATE_KEYS = {"value", "sigma", "variance", "truth", "unit"}
-
-
-def _rms(values: Any) -> float:
-    return math.sqrt(np.nanmean(np.square(values)))
 
 
 class MapTrappedFluxStep(Step, name="map_trapped_flux"):
@@ -112,8 +109,8 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
         errors, snapshots = {}, read_series(found["polhode_phase"])
 
         def add(name: str, misses: Any, factor: float, unit: str) -> None:
-            sigma = factor * _rms(found[f"{name}_sigma"].values)
-            errors[f"{name}_error"] = Estimate(factor * _rms(misses), sigma, 0.0, unit)
+            sigma = factor * rms(found[f"{name}_sigma"].values)
+            errors[f"{name}_error"] = Estimate(factor * rms(misses), sigma, 0.0, unit)
 
         if "spin_down" in truth:
             speed = truth["spin_frequency"] + 1e-12 * truth["spin_down"] * found["segment"].values
@@ -127,7 +124,7 @@ class MapTrappedFluxStep(Step, name="map_trapped_flux"):
             own = found["scale_factor"]
             true = findings.held(signals[name], None, snapshots, name, own.attrs["units"])
             is_open = "london_scale_factor" not in found and np.nansum(true * own.values) < 0
-            add("scale_factor", own.values - (-true if is_open else true), 100 / _rms(true), "%")
+            add("scale_factor", own.values - (-true if is_open else true), 100 / rms(true), "%")
         return errors
 
 
