@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _FEWEST = 30
 _STARTING_SAMPLES = 400
+_CLEAR = 5  # sigmas of the least amplitude, within which the fit has a mirror image
 _MOST_CYCLES = 200  # beyond this, the phases at neighbouring Q^2 are too far apart to scan
 
 
@@ -69,6 +70,12 @@ class _Amplitudes:
         misses = np.abs(spin_harmonic(values[2:], angle, phase)) - self.sizes
         return np.append(misses, self.shape_weight * values[5:])
 
+    def change_by(self, given: str, spread: float, values: Floats, q: float) -> Floats:
+        """Of the misfit, if one of the two given times were longer by `spread`."""
+        time = getattr(self, given)
+        longer = replace(self, **{given: time * (1 + 1e-6)})
+        return (longer.misfit(values, q) - self.misfit(values, q)) * spread / (1e-6 * time)
+
     def solve(self, q: float, start: Floats, most: int = 150) -> Solution:
         from scipy.optimize import least_squares
 
@@ -95,6 +102,11 @@ class _Amplitudes:
         best = min(found, key=lambda solution: solution.cost)
         return self.solve(best.q, best.values)
 
+    def least_near(self, known: Solution) -> Solution:
+        index = int(np.argmin(np.abs(Q_GRID - known.q)))
+        q = findings.least_between(lambda q: self.solve(q, known.values).cost, index)
+        return min(self.solve(q, known.values), known, key=lambda solution: solution.cost)
+
     def scan(self, known: Solution) -> list[Solution]:
         middle, found = int(np.searchsorted(Q_GRID, known.q)), []
         for branch in (Q_GRID[:middle][::-1], Q_GRID[middle:]):
@@ -113,6 +125,8 @@ def fit_unbalance(
     side: int = 3,
     shape_sigma: float | str = 0,
     period: Seconds | None = None,
+    asymptotic_period_sigma: Seconds = 0,
+    dissipation_time_sigma: Seconds = 0,
 ) -> xr.Dataset:
     """Fits |d x u| to the amplitude at spin frequency, over 2 to 200 polhodes, for each Q^2.
 
@@ -121,8 +135,9 @@ def fit_unbalance(
     two signs open, so d1 and d3 are given as positive.
 
     Bare amplitudes are in metres, and `period` is their spacing. `polhode_period` must be right
-    to a quarter. `asymptotic_period` and `dissipation_time` count as exact; without the latter the
-    rotor is free. With `shape_sigma`, a `shape` of degree 3 of about that size is fitted too.
+    to a quarter. `asymptotic_period` and `dissipation_time` are not fitted, but their sigmas, taken
+    as independent, widen the others; without a dissipation time the rotor is free. With
+    `shape_sigma`, a `shape` of degree 3 of about that size is fitted too.
     """
     import xarray as xr
 
@@ -140,16 +155,22 @@ def fit_unbalance(
     _check_orbit(side := whole(side, "side"), rough, last)
     decay_time = None if dissipation_time is None else seconds(dissipation_time, "dissipation_time")
     data = _Amplitudes(times - times[0], sizes, last, decay_time, side)
+    doubts = {
+        "asymptotic_period": asymptotic_period_sigma,
+        "dissipation_time": dissipation_time_sigma,
+    }
+    spreads = {key: number(v, f"{key}_sigma", unit="s", minimum=0) for key, v in doubts.items()}
+    _check_decay(decay_time, spreads["dissipation_time"])
     first = data.first_solution(rough)
     if prior := 1e9 * number(shape_sigma, "shape_sigma", unit="m", minimum=0):
+        # The noise weighs the prior, and only a fit at the best q tells the noise.
+        first = min(data.scan(first), key=lambda known: known.cost)
         first = first._replace(values=np.append(first.values, np.zeros(7)))
         for _ in range(2):
-            data = replace(data, shape_weight=math.sqrt(first.cost / len(times)) / prior)
-            first = data.solve(first.q, first.values)
+            data = replace(data, shape_weight=math.sqrt(first.cost / (len(times) - 6)) / prior)
+            first = data.least_near(data.solve(first.q, first.values))
     curve = data.scan(first)
-    index = int(np.argmin([known.cost for known in curve]))
-    q = findings.least_between(lambda q: data.solve(q, curve[index].values).cost, index)
-    best = min(data.solve(q, curve[index].values), curve[index], key=lambda known: known.cost)
+    best = data.least_near(min(curve, key=lambda known: known.cost))
 
     q, values, step = best.q, _with_plain_signs(best.values, side), 1e-6
     misses = data.misfit(values, q)
@@ -157,10 +178,16 @@ def fit_unbalance(
     changes = [data.misfit(values + nudge, q) for nudge in step * np.eye(len(values))]
     slopes = (np.array([*changes, data.misfit(values, q + step)]) - misses).T / step
     within_range = np.eye(len(values) + 1)[-1] * math.sqrt(variance) / 0.5
-    sigmas = np.sqrt(np.diag(findings.covariance_of(np.vstack([slopes, within_range]), variance)))
+    covariance = findings.covariance_of(np.vstack([slopes, within_range]), variance)
+    by_given = [data.change_by(key, spread, values, q) for key, spread in spreads.items() if spread]
+    shifts = np.reshape(by_given, (-1, len(misses))) @ slopes @ covariance / variance
+    sigmas, inherited = np.sqrt(np.diag(covariance)), np.linalg.norm(shifts, axis=0)
     excess = (np.array([known.cost for known in curve]) - best.cost) / variance
     low, high = findings.three_sigma_range(q, excess)
-    variables, notices = findings.q2_findings(q, sigmas[-1], excess, high - low < 0.5)
+    variables, notices = findings.q2_findings(
+        q, sigmas[-1], excess, high - low < 0.5, inherited[-1]
+    )
+    sigmas = np.hypot(sigmas, inherited)
     hours = math.exp(values[0]) / 3600
     variables |= findings.measured("polhode_period", hours, hours * sigmas[0], "h")
     variables |= findings.measured("unbalance", values[2:5], sigmas[2:5], "nm", "axis")
@@ -169,6 +196,11 @@ def fit_unbalance(
     variables["fitted"] = ("time", sizes + misses[: len(times)], {"units": "nm"})
     variables["rms"] = ((), math.sqrt(variance), {"units": "nm"})
     notices += findings.whiteness_notices(misses[: len(times)]) if variance > 1e-12 else []
+    if (least := variables["fitted"][1].min()) < _CLEAR * math.hypot(prior, *inherited[2:5]):
+        notices.append(
+            f"the spin passes so near the unbalance ({least:.2g} nm) that the shape or the given "
+            "times leave open on which side, so the sigmas may be too small by a factor of two"
+        )
     coords = {"time": ("time", times, {"units": "s"}), "trial_q2": Q_GRID}
     return xr.Dataset(variables, coords, {"notices": "\n".join(notices)})
 
@@ -179,6 +211,12 @@ def _check_orbit(side: int, polhode_period: float, asymptotic_period: float) -> 
     if side == 3 and asymptotic_period > 1.33 * polhode_period:
         cause = "is longer than the polhode period, which on side 3 falls towards it"
         raise ModelError(cause, "Check both.", param="asymptotic_period")
+
+
+def _check_decay(dissipation_time: float | None, sigma: float) -> None:
+    if sigma and dissipation_time is None:
+        hint = "Give dissipation_time too."
+        raise ModelError("has no value to go with", hint, param="dissipation_time_sigma")
 
 
 def _with_plain_signs(values: Floats, side: int) -> Floats:
@@ -215,11 +253,14 @@ class FitUnbalanceStep(Step, name="fit_unbalance"):
         unit="m",
         minimum=0,
     )
+    asymptotic_period_sigma: Real = param("It widens the sigmas.", default=0, unit="s", minimum=0)
+    dissipation_time_sigma: Real = param("Likewise.", default=0, unit="s", minimum=0)
     truth: Recorded = param("A rotor's `constants`. The fit does not see them.", default=None)
     true_unbalance: Array = param("Nor does it see this.", default=None, unit="m", ndim=1)
 
     def check(self) -> None:
         _check_orbit(self.side, self.polhode_period, self.asymptotic_period)
+        _check_decay(self.dissipation_time, self.dissipation_time_sigma)
         if self.true_unbalance is not None and len(self.true_unbalance) != 3:
             raise ModelError("is not a vector", "Give 3 numbers.", param="true_unbalance")
 
@@ -236,6 +277,8 @@ class FitUnbalanceStep(Step, name="fit_unbalance"):
             dissipation_time=self.dissipation_time,
             side=self.side,
             shape_sigma=self.shape_sigma,
+            asymptotic_period_sigma=self.asymptotic_period_sigma,
+            dissipation_time_sigma=self.dissipation_time_sigma,
         )
         for text in findings.notices_of(found):
             self.notice(text)

@@ -29,3 +29,8 @@ def test_the_position_signal_gives_q2_and_the_unbalance():
     assert list(found) == ["fit_q2", "fit_d1", "fit_d2", "fit_d3"]
     for estimate in found.values():
         assert abs(estimate.error) < 3 * estimate.sigma < 0.3 * estimate.truth
+
+
+def test_the_fit_gets_a_measured_spin():
+    spin = ib.run("polhode", duration="60 day", compiled=False)["spin_rate"]
+    assert float(spin.diff("time").std()) == pytest.approx(2**0.5 * 1e-6, rel=0.35)
