@@ -10,7 +10,8 @@ models:
     params:
       gyro: 1
       truth: series # cut at degree 21; direct sums the fluxons themselves
-      radius_ratio: 0.975
+      radius_ratio: 0.975 # as drawn, and as the fit assumes
+      radius_error: -0.002 # of the loop as built
       max_degree: 21 # of the fitted map
       noise: 2.3 Phi0 # on each sample; 1 % of a typical first harmonic
       lost: 0.47 # of the snapshots
@@ -27,14 +28,20 @@ models:
       roll_rate: {type: constant, value: "${1 / roll_period}", unit: Hz}
       roll: {type: expression, expr: 2 * pi * (rate * t - floor(rate * t)), unit: rad}
       rotor: {type: averaged_rotor, preset: "gpb${gyro}", initial_phase: 1, initial_spin_phase: 2}
-      snapshots: {type: gpb_snapshots, inherit: true}
+      roll_noise: {type: white_noise, sigma: 10 arcsec}
+      measured_roll: {type: add}
+      snapshots:
+        {type: gpb_snapshots, inherit: true, radius_ratio: "${radius_ratio + radius_error}"}
       # The low-frequency readout of the star's aberration, which tells the sign of the map.
-      angle:
+      angle: &along_loop
         type: expression
         inputs: {lam: arcsec, psi: rad}
         expr: lam[0] * sin(psi) - lam[1] * cos(psi)
         unit: arcsec
       seen: {type: emit_when}
+      pointing: {type: white_noise, sigma: 20 mas, shape: 2}
+      star: {type: add}
+      true_angle: *along_loop
       readout_noise: {type: white_noise, sigma: 0.05 arcsec}
       readout:
         type: expression
@@ -51,15 +58,20 @@ models:
       - rotor.spin_phase -> snapshots.spin_phase
       - rotor.spin_rate -> snapshots.spin_rate
       - sky.aberration -> angle.lam
-      - roll -> angle.psi
-      - angle -> seen -> readout.angle
+      - roll -> measured_roll -> angle.psi
+      - roll_noise -> measured_roll
+      - angle -> seen
       - snapshots.taken -> seen.trigger
+      - sky.star -> star -> true_angle.lam
+      - pointing -> star
+      - roll -> true_angle.psi
+      - true_angle -> readout.angle
       - snapshots.scale_factor -> readout.trapped
       - readout_noise -> readout.noise
       - rotor.constants -> constants
     record:
       harmonics: snapshots.harmonics
-      roll: roll
+      roll: measured_roll
       angle: seen
       readout: readout
       constants: constants
@@ -80,6 +92,30 @@ models:
         true_polhode_phase: polhode_phase
         true_scale_factor: scale_factor
         true_london_scale_factor: ${london}
+    studies:
+      priors: # the truth is drawn from what the fit is told; each seed has sources of its own
+        type: montecarlo
+        runs: 8
+        draw: &rotor_priors
+          rotor.spin_frequency: uniform(79.398 Hz, 79.408 Hz)
+          rotor.initial_period: uniform(1.7 h, 2.4 h)
+          rotor.q2: uniform(0.1, 0.4)
+          rotor.initial_phase: uniform(0 deg, 360 deg)
+          rotor.initial_spin_phase: uniform(0 deg, 360 deg)
+          radius_error: normal(0, 0.002)
+          london: normal(830, 8.3)
+
+  trapped_flux_comparison:
+    doc: The scale factor's swing from the low-frequency readout alone, against the map's.
+    extends: trapped_flux_mapping
+    analysis:
+      map: {at: angle}
+      readout_fit:
+        type: fit_scale_factor
+        signal: readout
+        angle: angle
+        polhode_phase: map.at.mean_polhode_phase
+        mapped: map.at.relative_scale_factor
 
   gpb_trapped_flux:
     doc: Gravity Probe B's drift rates with no trapped flux, with it ignored, and with it mapped.
@@ -93,6 +129,7 @@ models:
       gyro: 1
       truth: series
       radius_ratio: 0.975
+      radius_error: -0.002
       max_degree: 21
       noise: 2.3 Phi0
       lost: 0.47
@@ -104,7 +141,11 @@ models:
       sky: {type: gpb_sky}
       spacecraft: {type: gpb_spacecraft, inherit: [geodetic_rate, frame_dragging_rate, roll_period]}
       rotor: {type: averaged_rotor, preset: "gpb${gyro}", initial_phase: 1, initial_spin_phase: 2}
-      flux: {type: trapped_flux, pattern: rotor, method: "${truth}", radius_ratio: "${radius_ratio}"}
+      flux:
+        type: trapped_flux
+        pattern: rotor
+        method: ${truth}
+        radius_ratio: ${radius_ratio + radius_error}
       false_angle:
         type: expression
         inputs: {angle: arcsec, trapped: Phi0/rad}
@@ -119,10 +160,11 @@ models:
       clean: {type: gpb_reduction}
 
       roll_rate: {type: constant, value: "${1 / roll_period}", unit: Hz}
-      roll: {type: expression, expr: 2 * pi * (rate * t - floor(rate * t)), unit: rad}
+      roll: {type: gain, k: 1, period: 40 s} # the true one, which no estimator gets
       snapshots:
         type: gpb_snapshots
         inherit: true
+        radius_ratio: ${radius_ratio + radius_error}
         period: 40 s
       # The angle is the aberration, which is known, and an offset of the spin, which is not.
       angle_terms:
@@ -156,7 +198,7 @@ models:
       - sky.aberration -> clean.aberration
       - sky.earth -> clean.earth
 
-      - roll_rate -> roll -> snapshots.roll
+      - spacecraft.true_roll -> roll -> snapshots.roll
       - roll_rate -> snapshots.roll_rate
       - sky.visible -> snapshots.visible
       - rotor.polhode_angle -> snapshots.polhode_angle
@@ -229,6 +271,16 @@ models:
         unit: arcsec
         signals: {readout: readout, gain: mapped.at.relative_scale_factor}
       reduced: {type: gpb_ground_reduction, signals: {signal: corrected, roll: roll}}
+    studies:
+      priors: # the truth is drawn from what the map and the science filter assume
+        type: montecarlo
+        runs: 4
+        draw:
+          <<: *rotor_priors
+          spacecraft.loop_twist: normal(0 rad, 5e-4 rad)
+          readout.scale_factor_error: normal(0, 0.01)
+          sky.parallax: normal(3 mas, 1 mas)
+          sky.deflection: normal(4.1 mas, 0.5 mas)
 
   gpb_snapshots:
     doc: Two seconds of SQUID signal on each tick while the star is visible, and their harmonics.

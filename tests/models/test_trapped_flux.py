@@ -60,7 +60,10 @@ def test_a_wrong_reduction_is_refused_before_the_run(tmp_path):
 
 @pytest.mark.study
 def test_a_year_reaches_the_published_accuracy():
-    assert_targets(ib.run("trapped_flux_mapping").estimates)
+    found = ib.run("trapped_flux_comparison").estimates
+    assert_targets(found)
+    difference = found["readout_fit_difference"]
+    assert difference.value == pytest.approx(difference.sigma, rel=0.05)
 
 
 @pytest.mark.study
