@@ -13,8 +13,8 @@ from .common import HOUR, consistency, from_truth, with_sigma
 from .motion import cost_curve
 
 SHAPED = {
-    "unbalance": "[6 nm, 3 nm, 1 nm]",
-    "shape": "[0.2 nm, -0.1 nm, 0.3 nm, 0.1 nm, -0.2 nm, 0.2 nm, 0.2 nm]",
+    "unbalance": [6e-9, 3e-9, 1e-9],
+    "shape": [2e-10, -1e-10, 3e-10, 1e-10, -2e-10, 2e-10, 2e-10],
 }
 ROUND = task("run", "gpb_unbalance")
 BUMPY = task("run", "gpb_unbalance", SHAPED | {"shape_sigma": "0.2 nm"})
