@@ -30,6 +30,8 @@ from .common import (
 if TYPE_CHECKING:
     import xarray as xr
 
+_MOST_NEES = 21.1  # an honest filter exceeds it once in 10,000, even with an error that lasts
+
 
 def error_size(
     samples: ArrayLike | xr.DataArray,
@@ -169,6 +171,8 @@ class AttitudeAccuracyStep(SpanStep, name="attitude_accuracy"):
         given = (signals[name] for name in (self.signal, self.truth, self.covariance))
         found = attitude_accuracy(*given, **self._span)
         estimates = {name: estimate(found, name) for name in ("rms", "three_sigma", "nees")}
+        if (seen := estimates["nees"].value) > _MOST_NEES:
+            self.notice(f"the error is far above the filter's sigma: the NEES is {seen:.3g}, not 3")
         if self.nis is not None:
             span = Span(signals[self.nis], None, self.start, self.stop)
             estimates["nis"] = Estimate(*mean_of(span.own("nis", "", ())))

@@ -61,7 +61,7 @@ def test_a_filter_that_trusts_a_wrong_inertia_is_not_silent():
     params = {"inertia_sigma": 1e-9, "use_efield": False}
     result = ib.run("attitude_ekf", params=params)
     assert result.estimates["attitude_nees"].value > 100
-    assert "outside its bounds" in result.notices[0]
+    assert "far above" in result.notices[0] and "outside its bounds" in result.notices[1]
 
 
 @pytest.mark.study

@@ -86,13 +86,12 @@ def errors() -> str:
             "Our V is relative to the turning Earth; the thesis's is inertial.",
         ),
     ]
-    sizes = {text: found[f"{name}_rms"].mean() for name, text in SOURCES.items()}
-    budget = [(text, f"{size:.3g}", "yes" if size <= 1 else "no") for text, size in sizes.items()]
+    budget = [(text, f"{found[f'{name}_rms'].mean():.3g}") for name, text in SOURCES.items()]
     parts = (
         "### Errors of a double probe",
         comparison(rows),
         "The first command also gives each source alone, on a 10 m boom. The budget is 1 mV/m.",
-        table(("Source", "Rms error [mV/m]", "Within it"), budget),
+        table(("Source", "Rms error [mV/m]"), budget),
         "In the loading curves, the sheath's resistance grows as the probe goes negative. The"
         " thesis's equations 2.8 to 2.10, taken literally, have the opposite sign.",
         error_figure(ib.run("efield_errors")),

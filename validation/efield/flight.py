@@ -136,7 +136,7 @@ def broken_boom() -> str:
                 (w.values @ inertia) ** 2, 1
             )
             change = 100 * (share / share[:500].mean() - 1)
-            energy.plot(w.time + RELEASE, change, style, linewidth=0.6, label=text)
+            energy.plot(w.time + RELEASE, change, style, linewidth=2.5 if text else 0.6, label=text)
             changes[name, text is None] = change[-500:].mean()
     label(energy, "Energy over h², with the truth in black", since, "change [%]", 0.2)
     shown = result["probes"].sel(time=slice(35, 50))

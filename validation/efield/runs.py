@@ -78,4 +78,4 @@ def label(panel: Any, title: str, x: str, y: str, headroom: float = 0) -> None:
     if headroom:
         panel.set_ylim(low, high + headroom * (high - low))
     if panel.get_legend_handles_labels()[0]:
-        panel.legend(fontsize=8, ncols=3, loc="upper center")
+        panel.legend(fontsize=8, ncols=4, loc="upper center")

@@ -61,7 +61,8 @@ def suchai() -> str:
     innovation = result.analysis["ground_innovation"].sel(span) / 1e3
     residual.plot(minutes, innovation, linewidth=0.4, label=list("xyz"))
     label(residual, "Magnetometer innovation", "time [min]", "innovation [µT]", 0.2)
-    angle.semilogy(minutes, sigma)
+    angle.plot(minutes, sigma, linewidth=0.6)
+    angle.set_ylim(bottom=0)
     label(angle, "The filter's attitude sigma", "time [min]", "total angle [deg]")
     parts = (
         title,

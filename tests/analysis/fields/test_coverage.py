@@ -9,6 +9,7 @@ from scipy import signal, stats
 from scipy.spatial.transform import Rotation
 
 from ironbird.analysis import fields
+from ironbird.graphs.contract.declaration import notices_of
 
 pytestmark = pytest.mark.parametrize("gaps", [pytest.param(False, marks=pytest.mark.study), True])
 SCALE = np.array([[1.1, 0.02, -0.03], [0.02, 0.9, 0.04], [-0.03, 0.04, 1.05]])
@@ -137,6 +138,21 @@ def test_attitude_accuracy(gaps):
         return ratios(found, rms=3**0.5, three_sigma=3 * 3**0.5, nees=3 * np.log(3))
 
     assert_covers(trial, 40, dof=19, widest=1.2)
+
+
+def test_the_verdict_on_an_attitude_error_that_lasts(gaps):
+    still = np.tile([0, 0, 0, 1.0], (20, 1))
+
+    def is_flagged(seed, sigma):
+        rng = np.random.default_rng(seed)
+        ours = lose(still + [*rng.normal(0, sigma / 2, 3), 0], rng, gaps)
+        given = {"q": ours, "true": still, "P": np.tile(1e-6 * np.eye(3), (20, 1, 1))}
+        step = fields.AttitudeAccuracyStep(signal="q", truth="true", covariance="P")
+        step.run({name: timed(values, 1) for name, values in given.items()})
+        return bool(notices_of(step))
+
+    assert not any(is_flagged(seed, 1e-3) for seed in range(20))
+    assert all(is_flagged(seed, 0.05) for seed in range(5))
 
 
 def test_momentum_check(gaps):
