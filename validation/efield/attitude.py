@@ -82,9 +82,11 @@ def derived_rate() -> str:
     plain, derived, _ = (runs["attitude_rms"].median() for runs in found.values())
     ours = f"{'larger' if derived > plain else 'no larger'}: {derived:.2g}° against {plain:.2g}°"
     figure, (angle, rate) = panels(1, 2)
-    trace(angle, ib.run("attitude_ekf", params={"use_efield": False}), "C0", "no rate")
-    trace(angle, result := ib.run("attitude_derived_rate"), "C3", "rate from B")
-    label(angle, "Case 2 on B alone (fig. 3.12)", "time [s]", "attitude error [deg]")
+    trace(angle, ib.run("attitude_ekf", params={"use_efield": False}), "C0", "none")
+    trace(angle, result := ib.run("attitude_derived_rate"), "C3", "from B")
+    label(
+        angle, "Case 2 on B alone, by measured rate (fig. 3.12)", "time [s]", "attitude error [deg]"
+    )
     measured = result["measured_rate"].dropna("time")[:300]
     for i, axis in enumerate("xyz"):
         rate.plot(measured.time, measured[:, i], f"C{i}.", markersize=2, label=axis)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 import ironbird as ib
 from ironbird.analysis import fields
@@ -16,6 +17,7 @@ RUNS = 10
 RELEASE = 65.7  # seconds after launch, at which `storms` starts
 TABLE_4_1 = {"scale": (1.0132, 1.0087, 1.0257), "offset": (1.0889, 0.1735, 2.0761)}
 HEAD = "Rms error [deg]", "3σ [deg]", "Mean NEES", "Field error [mV/m]", "Scatter of h [%]"
+COUNTS = "Meet the figures", "Within their 3σ", "Flagged"
 
 
 def scores(runs: Runs, phase: str) -> tuple[str, ...]:
@@ -24,13 +26,36 @@ def scores(runs: Runs, phase: str) -> tuple[str, ...]:
     return *cells[:2], runs.nees(f"ground_{phase}_attitude_nees"), *cells[2:]
 
 
-def holding(runs: Runs) -> str:
-    """The runs whose errors are within the thesis's last figures and within their own 3 sigma."""
-    holds = runs["ground_late_attitude_rms"] < 2.726
+def checks(runs: Runs) -> tuple[Any, Any]:
+    """Which runs are within the thesis's last figures, and which within their own 3 sigma."""
+    meets, is_inside = runs["ground_late_attitude_rms"] < 2.726, True
     for phase in "early", "late":
-        holds &= runs[f"ground_{phase}_attitude_rms"] < runs[f"ground_{phase}_attitude_three_sigma"]
-        holds &= runs[f"ground_{phase}_ambient_error"] < 3.5
-    return f"{int(holds.sum())} of {len(holds)}"
+        meets &= runs[f"ground_{phase}_ambient_error"] < 3.5
+        error, bound = (runs[f"ground_{phase}_attitude_{key}"] for key in ("rms", "three_sigma"))
+        is_inside = (error < bound) & is_inside
+    return meets, is_inside
+
+
+def counts(runs: Runs) -> tuple[str, ...]:
+    return *(f"{int(passed.sum())} of {len(passed)}" for passed in checks(runs)), runs.flagged()
+
+
+def first_guesses(runs: Runs) -> str:
+    """How far about B the first guess was off, in the runs that left their 3 sigma."""
+    angles = []
+    for seed in runs.study["seed"].values[~checks(runs)[1].values]:
+        result = ib.run("storms", seed=int(seed))
+        guess, true = (
+            Rotation.from_quat(result[f"{k}_attitude"].values[0]) for k in ("first", "true")
+        )
+        b = result["field"].values[0]
+        angles.append(
+            f"{abs((true * guess.inv()).as_rotvec(degrees=True) @ b) / np.linalg.norm(b):.1f}°"
+        )
+    text = (
+        "Where a run on B alone left its 3σ, the first guess, whose sigma is 2°, was off about B by"
+    )
+    return f"{text} {' and '.join(angles)}. " if angles else ""
 
 
 def flight_figure(result: Any) -> str:
@@ -109,13 +134,12 @@ def flight() -> str:
         comparison(rows),
         "On this trajectory an attitude error s of 1.273° per axis gives an rms field error of"
         f" s sqrt(|V|² |B|² + (V·B)²) = {implied:.2f} mV/m before 105 s, against the thesis's 3.5.",
-        "A run holds if its attitude error is within its own 3σ and its field error under 3.5 mV/m,"
-        " before the event and after it, and its late attitude error is under 2.726°. On B alone"
-        f" {holding(found)} hold, and {found.flagged()} are flagged. The verdicts on the three"
-        f" components of the mean field in both phases are: {counted}.",
-        f"`{aided.command}` adds the y probes to the filter, as the thesis does; {holding(aided)}"
-        f" then hold, and {aided.flagged()} are flagged. These are medians, with the largest in"
-        " brackets:",
+        "A run meets the figures if its field error is under 3.5 mV/m before the event and after"
+        f" it, and its late attitude error is under 2.726°. `{aided.command}` adds the y probes to"
+        " the filter, as the thesis does.",
+        table(("Sensors", *COUNTS), [("B", *counts(found)), ("B and Ey", *counts(aided))]),
+        f"{first_guesses(found)}The verdicts on the three components of the mean field in both"
+        f" phases are: {counted}. These are medians, with the largest in brackets:",
         table(("Sensors", "Phase", *HEAD), details),
         flight_figure(result),
     )
@@ -160,16 +184,14 @@ def broken_boom() -> str:
         ),
     ]
     kinds = {"Allows for flexing": allowing, "Rigid, `--set rate_walk=1e-8`": rigid}
-    details = [
-        (k, *scores(runs, "late"), holding(runs), runs.flagged()) for k, runs in kinds.items()
-    ]
+    details = [(k, *scores(runs, "late"), *counts(runs)) for k, runs in kinds.items()]
     parts = (
         "### The broken boom (chapter 5)",
         "The thesis infers a broken boom from two signs, and gives no size for either. The sizes"
         " here are our choice, so these rows test whether the processing finds such a fault.",
         comparison(rows),
         "After the event:",
-        table(("Filter", *HEAD, "Hold", "Flagged"), details),
+        table(("Filter", *HEAD, *COUNTS), details),
         picture(figure, "efield_broken_boom", "The two signs of a broken boom"),
     )
     return "\n\n".join(parts)
