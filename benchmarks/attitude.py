@@ -106,7 +106,9 @@ def ironbird_filter(compiled=True, **readings):
 
 
 def simulated_readings():
-    graph = ib.load("attitude_ekf", params={"case": 3})
+    # Neither filter here allows for these.
+    exact = dict.fromkeys(("inertia_error", "bias_sigma", "bias_walk", "field_sigma"), 0)
+    graph = ib.load("attitude_ekf", params={"case": 3, **exact})
     ends = {"magnetometer": "magnetometer", "electric": "probes", "field": "orbit.field"}
     ends |= {"velocity": "orbit.velocity", "first_attitude": "guess.q", "first_rate": "guess.w"}
     graph.record(**ends)

@@ -39,7 +39,7 @@ def analyse(plan: Plan, result: Result, execute: Callable[[Plan], Result]) -> No
                 replayed = execute(_closed(step, signals, plan))
                 result.estimates |= replayed.estimates
                 found[name] = {port: replayed[key].rename(port) for port, key in step.kept.items()}
-                notices = replayed.notices
+                notices = [text.removeprefix(f"{step.block}: ") for text in replayed.notices]
             elif isinstance(step, ModelStep):
                 bare = replace(plan.model, analysis={}, studies={}, estimates={})
                 found[name], notices = step.of_model(bare), notices_of(step)
