@@ -1,6 +1,7 @@
 """Blocks that emit on some ticks only, and the gates that pick those ticks."""
 
 from .spans import AfterGap, JoinSpans
+from .state_machine import StateMachine
 from .windows import EmitWhen, WindowMean
 
-__all__ = ["AfterGap", "EmitWhen", "JoinSpans", "WindowMean"]
+__all__ = ["AfterGap", "EmitWhen", "JoinSpans", "StateMachine", "WindowMean"]
