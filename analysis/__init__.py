@@ -7,6 +7,8 @@ from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, tra
 from .signals.alias import AliasStep
 from .signals.allan import AllanStep, allan
 from .signals.consistency import NeesStep, NisStep, nees, nis
+from .signals.figures.bands import BandRmsStep, band_rms
+from .signals.figures.steps import StepResponseStep, step_response
 from .signals.last_sample import LastSampleStep
 from .signals.noise_fit.fit import FitNoiseStep, fit_noise
 from .signals.polynomials import LinearFitStep, linear_fit
@@ -26,6 +28,7 @@ __all__ = [
     "AliasStep",
     "AllanStep",
     "BandNoiseStep",
+    "BandRmsStep",
     "Budget",
     "Fit",
     "FitNoiseStep",
@@ -41,10 +44,12 @@ __all__ = [
     "SmoothStep",
     "SnrStep",
     "SpectrumStep",
+    "StepResponseStep",
     "Sweep",
     "Transfer",
     "WhitenessStep",
     "allan",
+    "band_rms",
     "draw",
     "fit_noise",
     "linear_fit",
@@ -63,6 +68,7 @@ __all__ = [
     "smooth",
     "snr",
     "spectrum",
+    "step_response",
     "transfer",
     "whiteness",
 ]

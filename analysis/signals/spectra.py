@@ -16,6 +16,7 @@ from .series import (
     Floats,
     Samples,
     Seconds,
+    Series,
     chi_square_range,
     number,
     read_series,
@@ -53,14 +54,7 @@ def spectrum(
     import xarray as xr
 
     series, tail = read_series(samples, period, start), tail_of(confidence)
-    series.need(_SHORTEST)
-    count, dt = len(series.values), series.period
-    length = max(count // 8, min(count, 64))
-    if segment is not None:
-        length = round(seconds(segment, "segment") / dt)
-    if not _SHORTEST <= length <= count:
-        hint = f"Give a time from {_SHORTEST * dt:g} s to {count * dt:g} s."
-        raise ModelError(f"would hold {length} samples", hint, param="segment")
+    length, dt = segment_length(series, segment), series.period
     taper = _taper(window, length)
     overlap = number(overlap, "overlap", minimum=0, maximum=0.95)
 
@@ -90,6 +84,18 @@ def spectrum(
     }
     coords = {"frequency": ("frequency", frequency, {"units": "Hz"})}
     return xr.Dataset(variables, coords, {"confidence": confidence})
+
+
+def segment_length(series: Series, segment: Seconds | None) -> int:
+    series.need(_SHORTEST)
+    count, dt = len(series.values), series.period
+    length = max(count // 8, min(count, 64))
+    if segment is not None:
+        length = round(seconds(segment, "segment") / dt)
+    if not _SHORTEST <= length <= count:
+        hint = f"Give a time from {_SHORTEST * dt:g} s to {count * dt:g} s."
+        raise ModelError(f"would hold {length} samples", hint, param="segment")
+    return length
 
 
 def _without_drift(values: Floats) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 
@@ -37,6 +38,19 @@ def sine_window(length: int, power: int) -> Floats:
     return np.sin(np.pi * np.arange(length) / length) ** power
 
 
+def whole_segments(
+    values: Floats, length: int, stride: int
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Where each segment starts, and whether it has all its samples."""
+    starts = np.arange(0, len(values) - length + 1, stride)
+    missing = np.concatenate([[0], np.cumsum(np.isnan(values))])
+    is_whole = missing[starts + length] == missing[starts]
+    if not is_whole.any():
+        cause = f"every segment of {length} samples holds a missing one"
+        raise ModelError(cause, "Use shorter segments, or fill the gaps.")
+    return starts, is_whole
+
+
 def welch(
     values: Floats, period: float, window: Floats, overlap: float, detrend: bool = False
 ) -> Welch:
@@ -45,12 +59,7 @@ def welch(
 
     length = len(window)
     stride = max(1, round(length * (1 - overlap)))
-    starts = np.arange(0, len(values) - length + 1, stride)
-    missing = np.concatenate([[0], np.cumsum(np.isnan(values))])
-    is_whole = missing[starts + length] == missing[starts]
-    if not is_whole.any():
-        cause = f"every segment of {length} samples holds a missing one"
-        raise ModelError(cause, "Use shorter segments, or fill the gaps.")
+    starts, is_whole = whole_segments(values, length, stride)
     kept = starts[is_whole]
     segments = np.lib.stride_tricks.sliding_window_view(values - values[kept[0]], length)
     power, ramp = np.zeros(length // 2 + 1), np.arange(length) - length / 2

@@ -1,0 +1,1 @@
+"""Single figures of a recorded signal, for sweeps and optimising."""
