@@ -143,7 +143,9 @@ def _value(top: Scope, name: str) -> Quantity:
     scope, key = top, name
     while key not in scope.model.params:
         block, _, key = key.partition(".")
-        member = scope.members[block]
+        if (member := scope.members.get(block)) is None:  # a step, whose settings are as written
+            value = scope.params.fill(written)
+            break
         if not isinstance(member, Scope) or (key == "period" and key not in member.model.params):
             value = scope.params.fill(scope.model.blocks[block].settings.get(key, written))
             break

@@ -114,7 +114,7 @@ class Description:
         return {name: entry for name, entry in self.estimates.items() if name not in late}
 
     def param(self, name: str) -> Setting:
-        """One of its params, or what the block at a dotted path has for a parameter."""
+        """One of its params, or what the block or step at a dotted path has for a parameter."""
         if name in self.params:
             return self.params[name]
         block, dot, rest = name.partition(".")
@@ -124,10 +124,11 @@ class Description:
         return self._at_path(block, rest, "")
 
     def _at_path(self, block: str, key: str, within: str) -> Setting:
-        if block not in self.blocks:
-            hint = suggest(block, self.blocks, "blocks")
+        entries = self.blocks if within else self.analysis | self.blocks
+        if block not in entries:
+            hint = suggest(block, entries, "blocks")
             raise ModelError(f"there is no block '{within}{block}'", hint)
-        entry, (inner, dot, rest) = self.blocks[block], key.partition(".")
+        entry, (inner, dot, rest) = entries[block], key.partition(".")
         own = entry.defaults()
         if entry.kind is None:  # its unknown type is a fault already
             default = Setting(None, entry.place)
@@ -154,8 +155,10 @@ class Description:
             self.params[name] = setting
         else:
             block, _, key = name.partition(".")
-            entry = self.blocks[block]
-            self.blocks[block] = replace(entry, settings=entry.settings | {key: setting})
+            entries = self.blocks if block in self.blocks else self.analysis
+            entries[block] = replace(
+                entries[block], settings=entries[block].settings | {key: setting}
+            )
 
     def passed_on(self, entry: Entry) -> Entry:
         """A subgraph's use, with `inherit` spelled out as `name: ${name}`.

@@ -112,7 +112,6 @@ class _Reader:
         for name, block in self.given_blocks.items():
             with self.faults.at(block.place, f"block '{name}'"):
                 self.read_block(name, block)
-        self.read_paths()
         for key, apply in (("unwire", model.cut_wire), ("wires", model.wires.append)):
             for wire in items(keys.get(key)):
                 with self.faults.at(wire.place):
@@ -128,6 +127,7 @@ class _Reader:
         for name, entry in self.named("studies", _entry_name).items():
             with self.faults.at(entry.place, f"studies '{name}'"):
                 self.read_entry(model.studies, name, entry, partial(_registered, STUDIES))
+        self.read_paths()
         self.refuse_misspelt_params(node, inherited)
 
     def step_type(self, entry: Node, name: str) -> Any:
@@ -156,7 +156,12 @@ class _Reader:
         block, dot, _ = name.partition(".")
         if not dot or name in self.model.params:
             return False
-        blocks = [*self.model.blocks, *self.given_blocks]
+        steps = getattr(self.keys.get("analysis"), "value", None)
+        blocks = [
+            *self.model.blocks,
+            *self.given_blocks,
+            *(steps if isinstance(steps, dict) else ()),
+        ]
         return "extends" in self.keys or bool(nearest(block, blocks))
 
     def read_paths(self) -> None:

@@ -69,7 +69,8 @@ def path_keys(kind: Any) -> set[str]:
         for entry in (*kind.blocks.values(), *kind.analysis.values())
         for key in path_keys(entry.kind) & entry.settings.keys()
     ]
-    found = {f"{name}.{key}" for name, e in kind.blocks.items() for key in path_keys(e.kind)}
+    entries = kind.analysis | kind.blocks
+    found = {f"{name}.{key}" for name, entry in entries.items() for key in path_keys(entry.kind)}
     while pending:
         value = pending.pop().value
         start = REFERENCE.match(value) if isinstance(value, str) else None

@@ -113,3 +113,17 @@ def test_a_finding_that_is_not_there_keeps_the_run(graph):
     with pytest.raises(ib.RunError, match="Did you mean 'slope'") as stop:
         run(graph)
     assert stop.value.result["volts"].size == 30
+
+
+def test_a_path_reaches_a_step(graph):
+    graph.analyse("late", Gain(k=1), signals={"in": "volts"})
+    graph.analyse("line", LinearFitStep(signal="late"))
+    result = run(graph, params={"late.k": "${k}", "line.degree": 2})
+    assert_array_equal(result.analysis["late_out"], 3 * result["volts"])
+    assert "line_c2" in result.estimates
+
+
+def test_a_check_gives_the_clashes_of_a_block_that_is_a_step(graph):
+    block = Expression(expr="a + b", inputs={"a": "V", "b": "mV"})
+    graph.analyse("late", block, signals={"a": "volts", "b": "volts"})
+    assert "mV" in " ".join(graph.check())
