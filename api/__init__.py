@@ -11,6 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Source
+from ironbird.graphs.contract.continuous import (
+    Slope,
+    Switches,
+    derivative,
+    floor_of,
+    is_above,
+    jump,
+)
 from ironbird.graphs.contract.kernel_types import Frame, Matrix, Vector
 from ironbird.graphs.contract.params import (
     Array,
@@ -77,10 +85,12 @@ __all__ = [
     "Result",
     "RunError",
     "Signal",
+    "Slope",
     "Source",
     "State",
     "Step",
     "Stepper",
+    "Switches",
     "Text",
     "Time",
     "UnitName",
@@ -88,6 +98,10 @@ __all__ = [
     "budget",
     "computes",
     "fit",
+    "derivative",
+    "floor_of",
+    "is_above",
+    "jump",
     "load",
     "montecarlo",
     "normal",

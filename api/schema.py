@@ -13,6 +13,7 @@ from typing import Any
 
 from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.basics.values import SWITCH_WORDS, plain
+from ironbird.graphs.checks.continuous.settings import Solver
 from ironbird.graphs.contract import params as kinds
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import (
@@ -76,6 +77,8 @@ def _bounds(declared: kinds.Param) -> Schema:
 
 def _value(declared: kinds.Param) -> Schema:
     kind, reference = declared.kind, _ref("reference")
+    if issubclass(kind, kinds.Period):
+        return _ref("period")
     if issubclass(kind, kinds.Time):
         return _either({"type": "number", **_bounds(declared)}, _ref("quantity"), _NULL)
     if issubclass(kind, kinds.Real | kinds.Array | kinds.Integer):
@@ -102,7 +105,7 @@ def _value(declared: kinds.Param) -> Schema:
 def _settings(kind: Any) -> Schema:
     properties: Schema = {"type": {}, "doc": {"description": "A remark."}}
     if isinstance(kind, Description):
-        properties["period"] = _ref("time")
+        properties["period"] = _ref("period")
         properties[COPIES] = {
             "description": "How many copies run side by side, as channels.",
             **_either({"type": "integer", "minimum": 1}, _ref("reference"), _NULL),
@@ -193,7 +196,16 @@ def _model() -> Schema:
         "extends": {"description": "The model to start from.", **_TEXT},
         "period": {
             "description": "Of blocks that neither set nor inherit one.",
-            "allOf": [_ref("time")],
+            "allOf": [_ref("period")],
+        },
+        "solver": {
+            "description": Solver.__doc__,
+            "type": ["object", "null"],
+            "properties": {
+                name: {"description": declared.doc, **_value(declared)}
+                for name, declared in params_of(Solver).items()
+            },
+            "additionalProperties": False,
         },
         "duration": {"description": "A run covers [0, duration).", "allOf": [_ref("time")]},
         "seed": {"description": "Of every random stream; 0 unless given.", **seed},
@@ -242,6 +254,7 @@ def model_schema(subgraphs: Mapping[str, Description] | None = None) -> Schema:
             "items": _either({"type": ["number", "boolean"]}, _ref("quantity"), _ref("numbers")),
         },
         "time": _either({"type": "number", "exclusiveMinimum": 0}, _ref("quantity"), _NULL),
+        "period": _either(_ref("time"), {"const": str(kinds.CONTINUOUS)}),
         "model": _model(),
     }
     models = {name: file.model(name) for name, file in sorted(bundled().items())}

@@ -83,6 +83,7 @@ class Graph:
         choices: Mapping[str, Sequence[Any]] | None = None,
         inputs: Sequence[str] = (),
         outputs: Sequence[str] = (),
+        solver: Mapping[str, Any] | None = None,
     ) -> None:
         place = calling_place()
         for word in (name, *inputs, *outputs):
@@ -91,11 +92,13 @@ class Graph:
         self._model.choices = _settings(choices or {}, place)
         self._model.inputs = dict.fromkeys(inputs, place)
         self._model.outputs = dict.fromkeys(outputs, place)
-        self._set_timing(period=period, duration=duration, seed=seed)
+        self._set_timing(period=period, duration=duration, seed=seed, solver=solver)
 
     def _set_timing(self, **values: Any) -> None:
         given = {key: value for key, value in values.items() if value is not None}
+        solver = self._model.timing.get("solver")
         self._model.timing.update(_settings(given, calling_place()))
+        self._model.merge_solver(solver)
 
     @property
     def name(self) -> str:
@@ -226,6 +229,7 @@ class Graph:
         period: str | float | Fraction | None = None,
         duration: str | float | Fraction | None = None,
         seed: int | str | None = None,
+        solver: Mapping[str, Any] | None = None,
     ) -> Graph:
         """A copy with some values changed, which can be changed further.
 
@@ -237,7 +241,7 @@ class Graph:
             graph._model.name = name
         for key, setting in _settings(params or {}, calling_place()).items():
             graph._model.set_param(key, setting)
-        graph._set_timing(period=period, duration=duration, seed=seed)
+        graph._set_timing(period=period, duration=duration, seed=seed, solver=solver)
         return graph
 
     def check(self) -> list[str]:

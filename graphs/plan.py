@@ -15,6 +15,7 @@ from .basics.errors import Fault, Place
 from .basics.values import Setting
 from .contract.block import Block
 from .contract.description import Description
+from .contract.params import CONTINUOUS, Continuous
 from .contract.ports import CONTROLS, Input, Labelled, Output, Port, Signal, elements_of
 from .contract.step import Step
 from .contract.study import Study
@@ -27,8 +28,8 @@ class Trigger(NamedTuple):
     flag: str
 
 
-Timing = Fraction | frozenset[Trigger]
-"""A block or signal runs on a clock of this period, or whenever one of these events fires."""
+Timing = Fraction | frozenset[Trigger] | Continuous
+"""A block or signal runs on a clock of this period, on each of these events, or all the time."""
 
 Index = tuple[int | slice, ...]
 
@@ -104,8 +105,9 @@ class Node:
     draft_shape: tuple[int, ...] = ()
     ports: dict[str, Port] = field(default_factory=dict)
     knows_ports: bool = False
-    period: Fraction | None = None
-    default_period: Fraction | None = None
+    period: Fraction | Continuous | None = None
+    default_period: Fraction | Continuous | None = None
+    sample_period: Fraction | None = None  # of its model: for when it cannot be continuous
     rate_factor: int = 1
     # Wiring:
     taps: dict[str, list[Tap]] = field(default_factory=dict)
@@ -184,6 +186,7 @@ class Task:
 
 
 CONTROL_TASK, LATCH_TASK = "<controls>", "<latch>"
+SOLVE_TASK = "<solve>"  # reads what comes back to a block that closes an algebraic loop
 
 
 @dataclass(frozen=True)
@@ -223,6 +226,23 @@ class Replay:
         self.model.record[name] = Setting(f"{self.block}.{port}", self.model.place)
 
 
+@dataclass(frozen=True)
+class SolverSettings:
+    method: str = "auto"
+    rtol: float = 1e-9
+    atol: float | None = None
+    max_step: Fraction | None = None
+
+
+@dataclass(eq=False)
+class ContinuousPart:
+    """Continuous blocks that are solved together."""
+
+    nodes: list[Node]
+    is_linear: bool
+    noises: dict[Node, list[Node]]  # each source of white noise, with the blocks that it moves
+
+
 @dataclass
 class Plan:
     model: Description
@@ -236,12 +256,17 @@ class Plan:
     studies: dict[str, Study]
     notices: list[str]
     clashes: list[Fault] = field(default_factory=list)  # of units; each is among the notices too
+    sample_period: Fraction | None = None  # at which continuous signals are recorded, if any is
+    solver: SolverSettings = SolverSettings()
+    parts: list[ContinuousPart] = field(default_factory=list)
+    loops: list[list[Task]] = field(default_factory=list)  # algebraic ones: runs within `tasks`
 
     @property
     def periods(self) -> list[Fraction]:
         """The clocks, in an order that does not depend on their periods."""
         timings = (t for n in self.nodes for t in (n.timing, *map(n.timing_of, n.outputs)))
-        return list(dict.fromkeys(t for t in timings if isinstance(t, Fraction)))
+        clocks = (self.sample_period if t is CONTINUOUS else t for t in timings)
+        return list(dict.fromkeys(t for t in clocks if isinstance(t, Fraction)))
 
     def samples(self, period: Fraction) -> int:
         """How many samples of a clock fall in [0, duration)."""

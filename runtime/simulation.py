@@ -173,6 +173,8 @@ class Simulation:
     def _failure(self, error: Exception | None) -> Failure:
         node = list(self.structure.blocks)[self.memory.frame.running]
         time = float(self.time)
+        solvers = map(self.memory.solver, range(len(self.structure.units)))
+        time = next((float(solver.time) for solver in solvers if solver.is_under_way), time)
         what = f"{type(error).__name__}: {error}" if error else self._not_finite(node)
         if error and (line := failing_line(node, error)):
             what += f"\n    The error arose at {line}"

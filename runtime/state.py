@@ -84,7 +84,29 @@ def capture(simulation: Simulation) -> dict[str, Any]:
         blocks[node.path] = saved
     for (node, channel), objects in simulation.objects.items():
         blocks[node.path]["data"][f"{channel} {_OBJECTS}"] = objects.changes()
-    return {"time": str(simulation.time), "blocks": blocks}
+    solvers = _solver_views(memory)
+    return {"time": str(simulation.time), "blocks": blocks} | (solvers and {"solvers": solvers})
+
+
+def _solver_views(memory: RunMemory) -> dict[str, dict[str, NDArray[Any]]]:
+    found = {}
+    for number, unit in enumerate(memory.structure.units):
+        views = {name: view_of(memory.solver(number), name) for name in unit.workspace}
+        found[unit.name] = {k: v.view(float) if v.dtype == complex else v for k, v in views.items()}
+    return found
+
+
+def _restore_solvers(memory: RunMemory, saved: Mapping[str, Any]) -> None:
+    """One that has changed since starts afresh, from the blocks' states at the last tick."""
+    for name, views in _solver_views(memory).items():
+        arrays = saved.get(name, {})
+        if {k: v.shape for k, v in arrays.items()} == {k: v.shape for k, v in views.items()}:
+            for key, view in views.items():
+                view[...] = arrays[key]
+        elif "now" in arrays and not arrays["is_under_way"]:
+            views["now"][...], views["gap"][...] = arrays["now"], arrays["gap"]
+        else:
+            raise Misfit(f"the solver of '{name}' no longer has its state in that form")
 
 
 def restore(simulation: Simulation, state: Mapping[str, Any]) -> list[str]:
@@ -102,6 +124,7 @@ def restore(simulation: Simulation, state: Mapping[str, Any]) -> list[str]:
                     view[...] = value
                 elif kind == "state":
                     raise Misfit(f"{node.subject} no longer has the state '{key}' in that form")
+    _restore_solvers(memory, state.get("solvers", {}))
     simulation.move_to(Fraction(state["time"]))
     notices = []
     for (node, channel), objects in simulation.objects.items():

@@ -23,7 +23,7 @@ from ironbird.graphs.contract.kernel_types import Kernel
 from ironbird.graphs.contract.params import Kind, Names, Param, UnitName
 from ironbird.graphs.contract.ports import CONTROLS, show_shape
 
-from . import words
+from . import switched, words
 from .trigonometry import sine_and_cosine
 
 CLOCK_NAMES = {"t": "self.t", "dt": "self.dt"}
@@ -208,5 +208,6 @@ def define(name: str, lines: Sequence[str], arguments: str = "self") -> Kernel:
     scope: dict[str, Any] = {"__name__": __name__, "math": math, "np": np}
     scope |= {"whole_power": whole_power, "sine_and_cosine": sine_and_cosine}
     scope |= _WORD_HELPERS
+    scope |= {name: getattr(switched, name) for name in switched.__all__}
     exec(compile(source, filename, "exec"), scope)
     return scope[name]

@@ -1,8 +1,9 @@
 """Nonlinear continuous dynamics. `Dynamics` is the base for a block with its own `derivative`."""
 
-from . import ode_units  # noqa: F401  (it registers its check)
+from . import continuous, ode_units  # noqa: F401  (they register forms and a check)
 from .attitude import AttitudeIntegrator
+from .friction import Friction
 from .ode import ODE
 from .solver import Dynamics
 
-__all__ = ["AttitudeIntegrator", "Dynamics", "ODE"]
+__all__ = ["AttitudeIntegrator", "Dynamics", "Friction", "ODE"]

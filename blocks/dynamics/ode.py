@@ -14,9 +14,9 @@ from ironbird.blocks.common.formulas import (
     Printer,
     define,
     input_names,
-    parse_all,
 )
-from ironbird.graphs.basics.errors import ModelError, brief
+from ironbird.blocks.common.terms import LET_DOC, NamedTerms, Terms
+from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
@@ -24,6 +24,7 @@ from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Formula, Kind, Param, UnitName, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Port, Signal, computes
 
+from .events import StateEvents
 from .solver import Dynamics
 from .switches import Switches
 
@@ -78,6 +79,9 @@ class ODE(Dynamics):
     sign, % or rounding, so no pulse is too short for it. A narrow smooth peak needs `substeps`.
     rk4 is faster, and notices only that its steps diverge.
 
+    With `period: continuous` the model's solver takes over, which is also for stiff equations.
+    `events` make it continuous.
+
     Example:
         {type: ode, states: {a: rad, w: rad/s}, derivatives: [w, u - 9.8 * sin(a)], x0: [5 deg, 0]}
     """
@@ -87,22 +91,27 @@ class ODE(Dynamics):
     x0: Levels = param("The states at t = 0; by default, zeros.", default=None)  # type: ignore[assignment]
     inputs: InputNames = param("The inputs; by default, the formulas' other names.", default=None)
     outputs: NamedFormulas = param("Further outputs, as formulas.", default=None)
+    let: NamedTerms = param(LET_DOC, default=None)
+    events: StateEvents = param("States that are set where a condition turns true.", default=None)
     numbers = Data()
 
     _has_formulas = True
 
     def ports(self) -> dict[str, Port]:
-        shape, self._slopes = parse_all(self.derivatives, "derivatives")
+        terms = Terms(self.let, [*self.states, *(self.inputs or ())])
+        shape, self._slopes = terms.parse(self.derivatives, "derivatives")
         if len(shape) > 1 or len(self._slopes) != len(self.states):
             cause = f"has {len(self._slopes)} formulas, but there are {len(self.states)} states"
             raise ModelError(cause, "Give a list with one for each state.", param="derivatives")
         outputs = self.outputs or {}
-        self._outputs = {name: parse_all(text, "outputs") for name, (text, _) in outputs.items()}
+        self._outputs = {name: terms.parse(text, "outputs") for name, (text, _) in outputs.items()}
         read_out = [tree for _, trees in self._outputs.values() for tree in trees]
         self._inputs = input_names(self._slopes, self.inputs, "derivatives", self.states)
         self._inputs |= input_names(read_out, self.inputs, "outputs", self.states)
+        self._events = [self._parsed_event(terms, *event) for event in self.events or ()]
+        self._inputs |= input_names(self._event_trees(), self.inputs, "events", self.states)
         self._refuse_clashes()
-        nodes = [node for tree in self._slopes + read_out for node in ast.walk(tree)]
+        nodes = [node for tree in self._all_trees() for node in ast.walk(tree)]
         indexed = {ast.unparse(node.value) for node in nodes if isinstance(node, ast.Subscript)}
         ports: dict[str, Port] = {
             name: Input(
@@ -119,6 +128,21 @@ class ODE(Dynamics):
         for number, (name, (shape, _)) in enumerate(self._outputs.items()):
             ports[name] = Output(unit=_text(outputs[name][1]), shape=shape, attr=f"y{number}")
         return ports
+
+    def _parsed_event(
+        self, terms: Terms, when: Any, changes: dict[str, Any]
+    ) -> tuple[ast.expr, dict[str, ast.expr]]:
+        def single(formula: Any) -> ast.expr:
+            shape, trees = terms.parse(formula, "events")
+            if shape:
+                raise ModelError(f"'{formula}' is a list", "Pick an element.", param="events")
+            return trees[0]
+
+        for name in changes:
+            if name not in self.states:
+                hint = suggest(name, self.states, "states")
+                raise ModelError(f"an event sets '{name}', which is no state", hint, param="events")
+        return single(when), {name: single(formula) for name, formula in changes.items()}
 
     def _refuse_clashes(self) -> None:
         taken = dict.fromkeys([*CLOCK_NAMES, *CONSTANTS], "a built-in name")
@@ -150,34 +174,43 @@ class ODE(Dynamics):
         except ModelError as error:
             raise ModelError(error.faults[0].cause, error.faults[0].hint, param="x0") from None
 
-    def setup(self) -> None:
-        self._start_at(self._initial())
-        inputs = {
+    def _all_trees(self) -> list[ast.expr]:
+        read_out = [tree for _, trees in self._outputs.values() for tree in trees]
+        return self._slopes + read_out + self._event_trees()
+
+    def _event_trees(self) -> list[ast.expr]:
+        return [tree for when, changes in self._events for tree in (when, *changes.values())]
+
+    def _places(self, state: str, time: str) -> dict[str, tuple[str, tuple[int, ...]]]:
+        places = {
             name: (f"self.u{number}", self.signal_of(name).shape)
             for number, name in enumerate(self._inputs)
         }
+        places |= {name: (f"{state}[{i}]", ()) for i, name in enumerate(self.states)}
+        return places | {"t": (time, ())}
 
-        def states_in(array: str) -> dict[str, tuple[str, tuple[int, ...]]]:
-            return {name: (f"{array}[{i}]", ()) for i, name in enumerate(self.states)}
-
-        printer = Printer(inputs | states_in("x") | {"t": ("t", ())}, "derivatives")
+    def setup(self) -> None:
+        self._start_at(self._initial())
+        printer = Printer(self._places("x", "t"), "derivatives")
         lines = [f"slope[{i}] = {printer(tree)}" for i, tree in enumerate(self._slopes)]
         self._kernels = {"derivative": define("derivative", lines, "self, t, x, slope")}
         self._watch(Switches(self._slopes, list(self.states), printer))
+        printer.places |= self._places("self.state", CLOCK_NAMES["t"])
+        self._add_outputs(printer)
+        self.numbers = printer.numbers
+
+    def _add_outputs(self, printer: Printer) -> None:
         lines = [f"self.x{i}_ = self.state[{i}]" for i in range(len(self.states))]
         self._kernels["give_each"] = computes(*self.states)(define("give_each", lines))
-
-        printer.places |= states_in("self.state") | {"t": (CLOCK_NAMES["t"], ())}
         printer.param = "outputs"
         for number, (name, (shape, trees)) in enumerate(self._outputs.items()):
             lines = [
                 f"self.y{number}{list(index) if index else ''} = {printer(tree)}"
                 for index, tree in zip(np.ndindex(shape), trees, strict=True)
             ]
-            reads = [used for tree in trees for used in free_names(tree) if used in inputs]
+            reads = [used for tree in trees for used in free_names(tree) if used in self._inputs]
             kernel = define(f"give_y{number}", lines)
             self._kernels[f"give_y{number}"] = computes(name, reads=reads)(kernel)
-        self.numbers = printer.numbers
 
     def _watch(self, switches: Switches) -> None:
         if switches.read_states and self.method == "rk4":

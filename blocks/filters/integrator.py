@@ -33,6 +33,7 @@ class Integrator(Block):
     That is `forward`. The other methods have feedthrough: `trapezoid` adds dt (u[k-1] + u[k]) / 2,
     and `backward` adds dt u[k], at the first sample too. The sum is compensated, so small steps
     count beside a large total. The unit is the input's times time: deg/h gives deg.
+    In continuous time it is the integral itself.
 
     Example:
         {type: integrator, initial: 0.5, lower: -1, upper: 1}
@@ -63,8 +64,11 @@ class Integrator(Block):
         return {"out": Signal(unit=self.unit or (source and _times_time(source)))}
 
     def setup(self) -> None:
+        self._start(self.dt)
+
+    def _start(self, factor: float) -> None:
         source, target = self.signal_of("in").unit, self.signal_of("out").unit
-        self.factor = self.dt
+        self.factor = factor
         if source and target:
             product = source * parse_unit("s")
             if not product.converts_to(target):

@@ -1,5 +1,6 @@
 """Arithmetic on signals."""
 
+from . import continuous  # noqa: F401  (it registers forms)
 from .arithmetic import Add, Gain, Subtract
 from .expression import Expression
 from .limits import DeadZone, RateLimit, Saturation
@@ -7,6 +8,7 @@ from .logic import Compare, Logic
 from .products import Cross, Divide, Dot, MatrixProduct, Product
 from .rotations import ConvertRotation, QuaternionInverse, QuaternionProduct, Rotate
 from .routing import Switch
+from .solve import Solve
 from .tables import LookupTable, LookupTable2d
 from .vectors import Mux, Norm, Select, Transpose
 
@@ -33,6 +35,7 @@ __all__ = [
     "Rotate",
     "Saturation",
     "Select",
+    "Solve",
     "Subtract",
     "Switch",
     "Transpose",

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from ironbird.blocks.common.formula_units import formula_clashes, term_clashes
-from ironbird.blocks.common.formulas import InputNames, define, input_names
+from ironbird.blocks.common.formulas import InputNames, Printer, define, input_names
 from ironbird.blocks.common.terms import LET_DOC, NamedTerms, Terms
 from ironbird.blocks.common.typed_formulas import TypedPrinter, Types, has_bit_operations
 from ironbird.graphs.basics.clashes import unit_clashes
@@ -73,14 +73,18 @@ class Expression(Block):
         out = Signal(self._shape, self.unit, Types(self._trees, dtypes).joint(self._trees))
         return {name: s for name, s in inputs.items() if s.dtype is not float} | {"out": out}
 
-    def setup(self) -> None:
-        places = {
+    def _places(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        return {
             name: (f"self.u{number}", self.signal_of(name).shape)
             for number, name in enumerate(self._inputs)
         }
+
+    def setup(self) -> None:
         types = Types(self._trees, {name: self.signal_of(name).dtype for name in self._inputs})
-        printer = TypedPrinter(places, "expr", types)
-        show = printer.integer if self.signal_of("out").dtype is int else printer
+        printer = TypedPrinter(self._places(), "expr", types)
+        self._print(printer, printer.integer if self.signal_of("out").dtype is int else printer)
+
+    def _print(self, printer: Printer, show: Callable[[ast.expr], str]) -> None:
         self._lines = [
             f"self.out{list(index) if index else ''} = {show(tree)}"
             for index, tree in zip(np.ndindex(self._shape), self._trees, strict=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Frequencies, Source, Spectra
+from ironbird.graphs.contract.continuous import NoiseDensity, continuous_form, linear
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Array, Real, Text, UnitName, param
@@ -58,7 +59,8 @@ class _NumberType(Text):
 class WhiteNoise(Source):
     """Independent normal samples: y[k] = sigma w[k], with sigma = asd / sqrt(2 dt).
 
-    With `asd` the density holds at any rate; with `sigma` the size of a sample does.
+    With `asd` the density holds at any rate; with `sigma` the size of a sample does. With `asd` it
+    may be continuous, where it feeds a linear part.
     Complex noise has independent parts; its `asd` is two-sided, and `sigma` is the rms of |y|.
 
     Example:
@@ -101,6 +103,21 @@ class WhiteNoise(Source):
 
     def noise_spectra(self, frequency: Frequencies) -> Spectra:
         return {"white": densities.white(self.scale**2, self.dt)}
+
+
+@linear()
+@continuous_form(lambda noise: "" if noise.sigma is None else "sigma is the size of a sample")
+class _ContinuousWhiteNoise(WhiteNoise):
+    """Its output stays 0: the solver adds its effect to the states that it drives."""
+
+    density = NoiseDensity()
+
+    def setup(self) -> None:
+        the_one_given(self, "asd", "sigma")
+        self.density = self.asd**2 / 2
+
+    def step(self) -> None:
+        pass
 
 
 class UniformNoise(Source):

@@ -46,6 +46,11 @@ class Chirp(Source):
     growth = Data()  # of the logarithm of the frequency, per sample
     scale = Data()
 
+    def _check_ends(self) -> None:
+        if self.sweep == "log" and not (self.f_start and self.f_stop):
+            name = "f_stop" if self.f_start else "f_start"
+            raise ModelError("a log sweep cannot reach 0 Hz", "Give a positive one.", param=name)
+
     def setup(self) -> None:
         first, last = exact(self.f_start) * self.exact_dt, exact(self.f_stop) * self.exact_dt
         samples = self.sweep_time / self.exact_dt
@@ -55,9 +60,7 @@ class Chirp(Source):
         if max(first, last) * 2 > 1:
             self.notice(f"the sweep passes Nyquist ({0.5 / self.dt:g} Hz) and aliases")
         slope, swept = (last - first) / samples, (first + last) / 2 * samples
-        if self.sweep == "log" and not (first and last):
-            name = "f_stop" if first else "f_start"
-            raise ModelError("a log sweep cannot reach 0 Hz", "Give a positive one.", param=name)
+        self._check_ends()
         if self.sweep == "log" and slope:
             ratio = last / first
             logarithm = math.log1p(ratio - 1) if ratio > 0.5 else math.log(ratio)

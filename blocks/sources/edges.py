@@ -101,11 +101,14 @@ class Pulse(_Edge):
     turn = Data(dtype=int)
     fall = Data(dtype=int)
 
-    def setup(self) -> None:
-        super().setup()
+    def _check_width(self) -> None:
         if self.every is not None and self.width > self.every:
             cause = f"{show_seconds(self.width)} is longer than 'every'"
             raise ModelError(cause, "The pulses would overlap: shorten it.", param="width")
+
+    def setup(self) -> None:
+        super().setup()
+        self._check_width()
         if self.width < self.exact_dt:
             self.notice(f"pulses of {show_seconds(self.width)} can fall between two samples")
         cycle = self.every or NEVER * self.exact_dt

@@ -132,7 +132,7 @@ def bind(
     with block_code(node, faults):
         drafts, shape, listed = _drafts(cls, values, allowance)
         drafts = [in_context(draft, Context(node.path)) for draft in drafts]
-        ports = [_named(draft.ports()) for draft in drafts]
+        ports = [named_ports(draft.ports()) for draft in drafts]
         node.ports, node.knows_ports = ports[0], True
         if listed and not node.is_channelwise:
             raise ModelError("takes one number, not a list", "Give one value.", param=listed[0])
@@ -175,7 +175,7 @@ def bind_copies(
     node.drafts = drafts
 
 
-def _named(ports: Mapping[str, Port]) -> dict[str, Port]:
+def named_ports(ports: Mapping[str, Port]) -> dict[str, Port]:
     for name in CONTROLS:
         if name in ports:
             raise ModelError(f"the port name '{name}' is reserved", "Choose another name.")

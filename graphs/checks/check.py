@@ -15,9 +15,12 @@ from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.values import Setting, plain
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.description import Description
+from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.plan import Node, Plan, Replay, as_notice, common_step
 
 from .binding import block_code
+from .continuous.parts import continuous_parts
+from .continuous.settings import solver_settings
 from .flatten import Scope, flatten
 from .instances import set_up
 from .ordering import order_tasks
@@ -53,22 +56,29 @@ def check(
     probes = Probes(Wiring(top, faults, is_open), faults)
     ordered = stages(nodes)
     assign_rates(ordered, faults, is_open)
+    probes.sample_period = _sample_period(top, nodes, faults, is_open)
     infer_types(ordered, faults)
     run_seed = _seed(top, faults)
     for node in nodes:
         set_up(node, (block_seeds or {}).get(node.path, run_seed), faults)
+    run_duration = _duration(top, nodes, faults)
+    tasks, loops = order_tasks(nodes, faults)
     plan = Plan(
         model,
         run_seed,
-        _duration(top, nodes, faults),
+        run_duration,
         nodes,
-        order_tasks(nodes, faults),
+        tasks,
         probes.records(),
         probes.estimates(),
         analysis_steps(top, faults, lambda inner: check(inner, to_run=False)),
         probes.studies(),
         _notices(nodes),
+        loops=loops,
     )
+    plan.sample_period, plan.solver = probes.sample_period, solver_settings(top, faults)
+    if not faults.found and all(node.channels for node in nodes):
+        plan.parts = continuous_parts(plan, faults)
     _check_clocks(plan, top, faults)
     if to_run and plan.duration is None and not faults.found:
         hint = "Give it one, like 'duration: 1 h', or run it with --duration."
@@ -81,6 +91,17 @@ def check(
         plan.clashes += late
         plan.notices += map(as_notice, late)
     return plan
+
+
+def _sample_period(top: Scope, nodes: list[Node], faults: Faults, is_open: bool) -> Fraction | None:
+    if all(node.timing is not CONTINUOUS for node in nodes):
+        return None
+    clocks = (node.timing for node in nodes if isinstance(node.timing, Fraction))
+    period = top.sample_period or min(clocks, default=None)
+    if period is None and not is_open and not faults.found:
+        hint = "Give it one, like 'period: 1 ms', at which continuous signals are sampled."
+        faults.add(top.place, top.subject, "has no period", hint)
+    return period
 
 
 def _seed(top: Scope, faults: Faults) -> int:

@@ -15,7 +15,7 @@ from ironbird.graphs.basics.errors import Faults, ModelError, Place, brief, sugg
 from ironbird.graphs.basics.substitution import OuterSetting, Params, Unset
 from ironbird.graphs.basics.values import Setting
 from ironbird.graphs.contract.description import COPIES, Description, Entry
-from ironbird.graphs.contract.params import Param, Time
+from ironbird.graphs.contract.params import CONTINUOUS, Continuous, Param, Period, Time
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import Node
 
@@ -32,8 +32,9 @@ class Scope:
     place: Place
     model: Description
     params: Params
-    period: Fraction | None = None  # set on this use
-    default_period: Fraction | None = None
+    period: Fraction | Continuous | None = None  # set on this use
+    default_period: Fraction | Continuous | None = None
+    sample_period: Fraction | None = None  # the nearest default that is a clock
     members: dict[str, Node | Scope] = field(default_factory=dict)
     count: int | None = None  # of the copies that this use asks for
     copies: tuple[int, ...] = ()  # with those of the subgraphs around it
@@ -54,12 +55,13 @@ class Scope:
             if isinstance(member, Scope):
                 yield from member.scopes()
 
-    def time(self, setting: Setting | None, key: str, faults: Faults) -> Fraction | None:
+    def time(self, setting: Setting | None, key: str, faults: Faults) -> Any:
         """A period or a duration, which may use this scope's params."""
         if setting is not None:
             with faults.at(setting.place, self.subject, key):
                 value = self.params.fill(setting)
-                return None if value is None else Time.read(value, Param(above=0))
+                kind = Period if key == "period" else Time
+                return None if value is None else kind.read(value, Param(above=0))
         return None
 
 
@@ -96,6 +98,12 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
                 _check_choice(variant.params.get(name), choices.value)
     own_default = scope.time(model.timing.get("period"), "period", faults)
     scope.default_period = scope.period or own_default or scope.default_period
+    defaults = (scope.period, own_default, scope.sample_period)
+    scope.sample_period = next((one for one in defaults if isinstance(one, Fraction)), None)
+    if own_default is CONTINUOUS and not scope.path and not is_open:
+        cause = "a model's own period is that of its records, so it cannot be continuous"
+        hint = "Give it a time, and put 'period: continuous' on a block."
+        faults.add(model.timing["period"].place, scope.subject, cause, hint)
     for name in {*model.inputs, *model.outputs}:
         place = model.outputs.get(name) or model.inputs[name]
         if name in CONTROLS or (name in model.inputs and name in model.outputs):
@@ -113,7 +121,7 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
             continue
         cls = None if isinstance(entry.kind, Description) else entry.kind
         scope.members[name] = node = Node(path, entry.place, cls)
-        node.default_period = scope.default_period
+        node.default_period, node.sample_period = scope.default_period, scope.sample_period
         node.copies = node.shape = scope.copies
         node.copied_at = scope.copied_at
         if cls and scope.variants:
@@ -208,5 +216,6 @@ def _subgraph(path: str, entry: Entry, outer: Scope, faults: Faults, is_open: bo
     period = None if "period" in params else filled.pop("period", None)
     params |= {name: setting for name, setting in filled.items() if setting.value is not None}
     scope = Scope(path, entry.place, model, Params(params), default_period=outer.default_period)
+    scope.sample_period = outer.sample_period
     scope.period = scope.time(period, "period", faults)
     return scope

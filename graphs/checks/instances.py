@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import Quantity
 from ironbird.graphs.contract.block import Block, Context, in_context, members_of, needs_a_clock
+from ironbird.graphs.contract.continuous import Slope, Switches, switch_rows
 from ironbird.graphs.contract.declaration import params_of, units_of
 from ironbird.graphs.contract.kernel_code import attributes_of_self, reachable_names
+from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import Data, Event, Input, Output, Random, State, show_shape
 from ironbird.graphs.contract.streams import new_stream, seed_sequence
 from ironbird.graphs.plan import Channel, Field, Node
@@ -53,7 +55,11 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
         reads_dt = any("dt" in attributes_of_self(name, node.methods)[0] for name in kernels)
         changes_rate = node.rate_factor > 1 or any(p.every > 1 for p in node.outputs.values())
         if (reads_dt or changes_rate) and not isinstance(node.timing, Fraction):
-            raise needs_a_clock()
+            raise needs_a_clock(node.timing is CONTINUOUS)
+        if node.timing is CONTINUOUS and any(
+            "tick" in attributes_of_self(name, node.methods)[0] for name in kernels
+        ):
+            raise needs_a_clock(is_continuous=True)
         node.channels = [Channel(block, _fields(node, block, names)) for block in blocks]
         fields = (one for channel in node.channels for one in channel.fields.values())
         allowance.take_state(sum(one.value.nbytes for one in fields))
@@ -100,6 +106,7 @@ def _instance(node: Node, channel: int, seed: int) -> Block:
     context = Context(
         node.path, seed, channel, period, node.signals, frozenset(node.taps), frozenset(node.used)
     )
+    context.is_continuous = node.timing is CONTINUOUS
     block = in_context(node.drafts[channel % len(node.drafts)], context)
     values = vars(block)
     for name, declared in params_of(block).items():
@@ -118,7 +125,20 @@ def _instance(node: Node, channel: int, seed: int) -> Block:
     for name, port in node.ports.items():
         values[port.attr] = np.zeros(_port_shape(node, name), node.signals[name].dtype)[()]
     block.setup()
+    _shape_continuous_members(block)
     return block
+
+
+def _shape_continuous_members(block: Block) -> None:
+    values, members = vars(block), members_of(block)
+    for attr, member in members.items():
+        if isinstance(member, Switches):
+            values[attr] = switch_rows(int(values[attr]))
+        elif isinstance(member, Slope):
+            if not isinstance(state := members.get(member.of), State) or state.dtype is not float:
+                cause = f"'{attr}' is the slope of '{member.of}', which is no State of floats"
+                raise ModelError(cause, f"Declare it in the class: {member.of} = State().")
+            values[attr] = np.zeros(np.shape(values[member.of]))
 
 
 def _fields(node: Node, block: Block, names: set[str]) -> dict[str, Field]:

@@ -8,12 +8,16 @@ from ironbird.graphs.basics.errors import Faults
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing
 
+from .continuous.loops import check_loop, solved_loops
 from .gates import Gate, enables, gates_of, regated, ticks_of
 from .phases import phases
 
 
-def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
-    """The order depends on the wires and the names alone, never on the order of declaration."""
+def order_tasks(nodes: list[Node], faults: Faults) -> tuple[list[Task], list[list[Task]]]:
+    """All the tasks, and the runs among them that are solved as loops.
+
+    The order depends on the wires and the names alone, never on the order of declaration.
+    """
     needs = _dependencies([node for node in nodes if node.knows_ports])
     loops = [
         needs.subgraph(members)
@@ -26,7 +30,7 @@ def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
     for loop in loops:
         _report(loop, faults)
     if loops:
-        return []
+        return [], []
     # Tasks with one timing stay together where they can, and then share one test of it.
     ranks: dict[Timing | None, int] = {}
     for node in nodes:
@@ -36,7 +40,15 @@ def order_tasks(nodes: list[Node], faults: Faults) -> list[Task]:
     def key(task: Task) -> tuple[int, int]:
         return ranks[task.node.timing], positions[task]
 
-    return list(nx.lexicographical_topological_sort(needs, key))
+    runs = {}
+    for members in sorted(solved_loops(needs), key=lambda members: min(map(key, members))):
+        run = list(nx.lexicographical_topological_sort(needs.subgraph(members), key))
+        check_loop(run, faults)
+        runs[run[0]] = run
+        for task in run[1:]:
+            nx.contracted_nodes(needs, run[0], task, self_loops=False, copy=False)
+    ordered = nx.lexicographical_topological_sort(needs, key)
+    return [task for first in ordered for task in runs.get(first, [first])], list(runs.values())
 
 
 def _gates_in(loop: nx.DiGraph) -> set[Gate]:
@@ -122,5 +134,8 @@ def _report(loop: nx.DiGraph, faults: Faults) -> None:
             f"{edge['tap']} to {task.node.path}.{edge['port']}" for task, edge in edges
         )
         cause = f"algebraic loop: {path} ({wires})"
-        hint = "Put a delay in it, or another block with no direct feedthrough."
+        hint = (
+            "Put a delay in it, or another block with no direct feedthrough. Or have it solved "
+            "on each tick, by putting {type: solve, guess: 0} in it."
+        )
     faults.add(place, "", cause, hint)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ironbird.graphs.basics.errors import ModelError, nearest, suggest
-from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block, is_compiled
+from ironbird.graphs.contract.block import CLOCK_MEMBERS, Block, is_compiled, members_of
+from ironbird.graphs.contract.continuous import DERIVATIVE, JUMP, Slope, Unknown, role_of
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.kernel_code import (
     attributes_of_self,
@@ -14,7 +15,9 @@ from ironbird.graphs.contract.kernel_code import (
     is_built_in,
     names_in,
 )
-from ironbird.graphs.plan import Node, Task
+from ironbird.graphs.contract.params import CONTINUOUS
+from ironbird.graphs.contract.ports import Random, State
+from ironbird.graphs.plan import SOLVE_TASK, Node, Task
 
 from .kernel_shapes import check_shapes_fit
 from .kernel_slips import check_outputs_are_written, check_randomness_is_seeded
@@ -29,7 +32,10 @@ def class_methods(cls: type) -> dict[str, Callable[..., Any]]:
 
 
 def phases(node: Node) -> list[Task]:
-    """The kernels in the order in which they run: partial ones, `step`, then `update`."""
+    """The kernels in the order in which they run: partial ones, `step`, then `update`.
+
+    In continuous time, the derivative and the jump take the place of `update`.
+    """
     methods = node.methods or class_methods(node.cls)
     wired = [port for port in node.inputs if port in node.taps]
     tasks = []
@@ -41,7 +47,12 @@ def phases(node: Node) -> list[Task]:
     rest = tuple(port for port in node.outputs if port not in claimed)
     direct = tuple(port for port in wired if node.inputs[port].feedthrough)
     tasks.append(Task(node, "step", direct, rest))
-    if "update" in methods:
+    if node.cls and any(isinstance(m, Unknown) for m in members_of(node.cls).values()):
+        tasks.append(Task(node, SOLVE_TASK, tuple(wired)))
+    elif node.timing is CONTINUOUS:
+        late = sorted((role, name) for name, method in methods.items() if (role := role_of(method)))
+        tasks += [Task(node, name, tuple(wired)) for _, name in late]
+    elif "update" in methods:
         tasks.append(Task(node, "update", tuple(port for port in wired if port not in direct)))
     return tasks
 
@@ -49,6 +60,8 @@ def phases(node: Node) -> list[Task]:
 def check_kernels(node: Node, fields: set[str]) -> None:
     """Refuse what the code of a block shows to be wrong."""
     _check_attributes(node, fields)
+    if node.timing is CONTINUOUS:
+        _check_continuous_kernels(node)
     if is_built_in(node.cls):
         return
     check_randomness_is_seeded(node)
@@ -61,6 +74,24 @@ def check_kernels(node: Node, fields: set[str]) -> None:
         check_outputs_are_written(node, task.name, task.writes)
         if kernel := helper_of(node.methods.get(task.name)):
             check_shapes_fit(kernel, node.channels[0].fields)
+
+
+def _check_continuous_kernels(node: Node) -> None:
+    """The solver calls these for trial states, at any time and in any order."""
+    members, name = members_of(node.cls), node.cls.__name__
+    roles = {task.name: role_of(node.methods.get(task.name)) for task in phases(node)}
+    if any(isinstance(m, Slope) for m in members.values()) and DERIVATIVE not in roles.values():
+        raise ModelError(f"{name} has a Slope but no derivative", "Mark one with @ib.derivative.")
+    for kernel, role in roles.items():
+        if kernel not in node.methods or role == JUMP:
+            continue
+        loaded, stored = attributes_of_self(kernel, node.methods)
+        for attr in sorted(a for a in stored if isinstance(members.get(a), State)):
+            cause = f"{name}.{kernel} changes the state '{attr}', but is continuous"
+            raise ModelError(cause, "Give the state a Slope, or change it under @ib.jump.")
+        for attr in sorted(a for a in loaded if isinstance(members.get(a), Random)):
+            cause = f"{name}.{kernel} draws from '{attr}', but is continuous"
+            raise ModelError(cause, "Feed it noise on an input.")
 
 
 def _check_attributes(node: Node, fields: set[str]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from ironbird.graphs.basics.errors import Fault, Faults, ModelError, brief
 from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import to_quantity
 from ironbird.graphs.contract.description import Entry, check_name
-from ironbird.graphs.contract.params import Param, UnitName
+from ironbird.graphs.contract.params import CONTINUOUS, Param, UnitName
 from ironbird.graphs.contract.ports import elements_of, show_shape
 from ironbird.graphs.contract.study import Study, check_study
-from ironbird.graphs.plan import EstimateSpec, Node, Probe, Tap
+from ironbird.graphs.plan import EstimateSpec, Node, Probe, Tap, Timing
 
 from .binding import bind_entry
 from .shapes_and_units import locate
@@ -25,6 +26,8 @@ from .wiring import Wiring, looks_like_end
 
 class Probes:
     """Made before the types are inferred, so that blocks know which outputs are read."""
+
+    sample_period: Fraction | None = None  # of continuous signals; known once the rates are
 
     def __init__(self, wiring: Wiring, faults: Faults) -> None:
         self.wiring, self.faults = wiring, faults
@@ -63,13 +66,17 @@ class Probes:
                     parts[key] = quantity
         return parts
 
+    def _ticks(self, tap: Tap) -> Timing:
+        assert tap.timing is not None
+        return (tap.timing is CONTINUOUS and self.sample_period) or tap.timing
+
     def records(self) -> dict[str, Probe]:
         found = {}
         for name, tap in self._records.items():
             if tap and tap.node.is_typed and tap.timing is not None:
                 with self.faults.at(tap.place, f"record '{name}'"):
                     locate(tap)
-                    found[name] = Probe(tap, tap.timing)
+                    found[name] = Probe(tap, self._ticks(tap))
         return found
 
     def estimates(self) -> dict[str, EstimateSpec]:
@@ -80,7 +87,7 @@ class Probes:
                 continue
             place, subject = self.model.estimates[name].place, f"estimate '{name}'"
             with self.faults.at(place, subject):
-                found[name] = _estimate(parts)
+                found[name] = _estimate(parts, self._ticks(parts["value"]))
                 self.clashes += [replace(c, place=place, subject=subject) for c in _labelled(parts)]
         return found
 
@@ -132,9 +139,8 @@ def _units_before(node: Node) -> list[Unit]:
     return []
 
 
-def _estimate(parts: dict[str, Any]) -> EstimateSpec:
+def _estimate(parts: dict[str, Any], timing: Timing) -> EstimateSpec:
     value: Tap = parts["value"]
-    assert value.timing is not None
     unit: Unit | None = parts.get("unit") or locate(value).unit
     native = locate(value).unit or unit
     resolved: dict[str, float | tuple[Probe, float]] = {}
@@ -152,6 +158,6 @@ def _estimate(parts: dict[str, Any]) -> EstimateSpec:
                 cause = f"'{part}' is complex, but an estimate is a real number"
                 raise ModelError(cause, "Take a part with an expression, like abs(u).", param=key)
             factor = Quantity(1.0, signal.unit or (native and native**power)).to(target)
-            resolved[key] = (Probe(part, value.timing), factor)
+            resolved[key] = (Probe(part, timing), factor)
     turn = sum(element.turn for element in elements_of(value.signal))
     return EstimateSpec(str(unit or ""), resolved, Quantity(turn, native).to(unit))

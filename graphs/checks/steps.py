@@ -97,7 +97,9 @@ def _replay(name: str, model: Description, params: Params, check: Check) -> Repl
     # A path that none of the run's blocks has gives it random streams of its own.
     block = f"analysis-{name}"
     inner = Description(model.name, entry.place, params=dict(model.params))
-    inner.timing = {key: value for key, value in model.timing.items() if key == "period"}
+    inner.timing = {
+        key: value for key, value in model.timing.items() if key in ("period", "solver")
+    }
     inner.blocks[block] = Entry(entry.kind, settings, entry.place)
     signals = {}
     for number, (port, signal) in enumerate(given.items()):

@@ -16,7 +16,7 @@ from ironbird.graphs.basics.errors import ModelError
 from .declaration import Declared
 from .kernel_code import is_built_in
 from .kernel_types import Frame, Kernels
-from .params import Shape, Time, UnitName, param
+from .params import Period, Shape, UnitName, param
 from .ports import CONTROLS, Member, Output, Port, Signal
 from .registry import BLOCKS
 from .streams import seed_sequence
@@ -28,7 +28,9 @@ SmallSignal = Mapping[str, Any] | None
 Spectra = Mapping[str, Any] | None
 
 
-def needs_a_clock() -> ModelError:
+def needs_a_clock(is_continuous: bool = False) -> ModelError:
+    if is_continuous:
+        return ModelError("needs a regular clock, but is continuous", "Give it a period.")
     return ModelError(
         "needs a regular clock, but runs on events", "Give it a period to sample the held value."
     )
@@ -46,6 +48,7 @@ class Context:
     wired: frozenset[str] = frozenset()
     used: frozenset[str] = frozenset()
     generator: np.random.Generator | None = None
+    is_continuous: bool = False
 
 
 class Block(Declared):
@@ -63,7 +66,9 @@ class Block(Declared):
     `compiled=False`, its kernels run as plain Python. Subclasses inherit both.
     """
 
-    period: Time = param("Sample period; by default, the fastest input's.", default=None, above=0)
+    period: Period = param(
+        "Sample period, or `continuous`; by default, the fastest input's.", default=None, above=0
+    )
 
     _members: ClassVar[dict[str, Member]] = {}
     __keywords: ClassVar[dict[str, bool]] = {}  # a name that no subclass can take
@@ -183,7 +188,7 @@ class Block(Declared):
     def exact_dt(self) -> Fraction:
         """The sample period as an exact fraction."""
         if self._context.period is None:
-            raise needs_a_clock()
+            raise needs_a_clock(self._context.is_continuous)
         return self._context.period
 
     @property

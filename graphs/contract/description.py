@@ -79,7 +79,7 @@ class Description:
     name: str
     place: Place
     doc: str = ""
-    timing: dict[str, Setting] = field(default_factory=dict)  # period, duration and seed
+    timing: dict[str, Setting] = field(default_factory=dict)  # period, duration, seed and solver
     params: dict[str, Setting] = field(default_factory=dict)
     choices: dict[str, Setting] = field(default_factory=dict)  # the values a param may take
     inputs: dict[str, Place] = field(default_factory=dict)
@@ -97,6 +97,12 @@ class Description:
             key: value.copy() for key, value in vars(self).items() if isinstance(value, dict | list)
         }
         return replace(self, **parts)
+
+    def merge_solver(self, inherited: Setting | None) -> None:
+        """Keep those of an extended model's solver settings that this one does not give."""
+        own = self.timing.get("solver")
+        if own and inherited and all(isinstance(one.value, dict) for one in (own, inherited)):
+            self.timing["solver"] = replace(own, value=inherited.value | own.value)
 
     def subgraphs(self) -> Iterator[Description]:
         entries = (*self.blocks.values(), *self.analysis.values())

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import enum
 import functools
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Final, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.basics import limits
-from ironbird.graphs.basics.errors import ModelError, brief, suggest
+from ironbird.graphs.basics.errors import ModelError, brief, nearest, suggest
 from ironbird.graphs.basics.exact import exact
 from ironbird.graphs.basics.formula_text import FormulaText, formula_text, mark
 from ironbird.graphs.basics.units import ONE, Quantity, Unit, parse_unit
@@ -200,6 +201,30 @@ class Time(Kind[float | Fraction, Fraction]):
         if np.ndim(seconds):
             raise ModelError("expected one time, but got a list", "Write it like 0.1 s.")
         return exact(seconds)
+
+
+class Continuous(enum.Enum):
+    """The rate that is faster than any clock."""
+
+    TIME = "continuous"
+
+    def __str__(self) -> str:
+        return "continuous"
+
+
+CONTINUOUS: Final = Continuous.TIME
+
+
+class Period(Time):
+    """A time, or the word `continuous`."""
+
+    @classmethod
+    def read(cls, value: Any, declared: Param) -> Any:
+        if value is CONTINUOUS or (isinstance(value, str) and value.strip() == str(CONTINUOUS)):
+            return CONTINUOUS
+        if isinstance(value, str) and nearest(value.lower(), [str(CONTINUOUS)]):
+            raise ModelError(f"cannot read {brief(value)}", "Did you mean 'continuous'?")
+        return super().read(value, declared)
 
 
 class Flag(Kind[bool, bool]):

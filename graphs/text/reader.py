@@ -23,7 +23,7 @@ from ironbird.graphs.contract.registry import STEPS, STUDIES, Registry
 
 from .yaml_tree import Node
 
-_TIMING = ("period", "duration", "seed")
+_TIMING = ("period", "duration", "seed", "solver")
 _KEYS = (
     *("doc", "extends", *_TIMING, "params", "choices", "inputs", "outputs", "blocks"),
     *("unwire", "wires", "record", "estimates", "analysis", "studies"),
@@ -104,7 +104,9 @@ class _Reader:
         model, keys = self.model, self.keys
         if "doc" in keys:
             model.doc = (keys["doc"].text or "").strip()
+        solver = model.timing.get("solver")
         model.timing |= {key: keys[key].setting() for key in _TIMING if key in keys}
+        model.merge_solver(solver)
         inherited = set(model.params)
         given = self.given_params.items()
         model.params |= {name: item.setting() for name, item in given if not self.is_path(name)}

@@ -48,7 +48,7 @@ def cache_directory() -> Path:
 @functools.cache
 def _toolchain() -> str:
     """Everything besides a function, its signature and the settings that shapes machine code."""
-    own = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    own = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
     return digest(sys.version, numba.__version__, llvmlite.__version__, np.__version__, own)
 
 

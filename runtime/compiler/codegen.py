@@ -2,21 +2,35 @@
 
 `advance(memory, ticks)` runs that many ticks, or until a clock reaches its stop, and returns
 how many it ran. It returns -1 if an output of the block `m.running` is not finite.
+
+`model<n>(m)` evaluates the blocks of solver n, at the time and the state which that has set.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
 from ironbird.graphs.checks.gates import gates_of, ticks_of
+from ironbird.graphs.contract.block import members_of
+from ironbird.graphs.contract.continuous import DERIVATIVE, JUMP, Slope, role_of
 from ironbird.graphs.contract.kernel_code import reachable_names
+from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import CONTROLS
-from ironbird.graphs.plan import CONTROL_TASK, LATCH_TASK, Node, Tap, Task, Timing, Trigger
+from ironbird.graphs.plan import (
+    CONTROL_TASK,
+    LATCH_TASK,
+    SOLVE_TASK,
+    Node,
+    Tap,
+    Task,
+    Timing,
+    Trigger,
+)
 
 from .layout import FLAT
 from .missing import Tolerance, tolerances
@@ -36,10 +50,19 @@ class Source:
     text: str
     kernels: dict[str, tuple[Node, Callable[..., Any]]]
     sections: list[str]
+    models: list[str]  # of each solver
 
 
 def generate(structure: Structure) -> Source:
     return _Writer(structure).source()
+
+
+def generate_evaluation(structure: Structure, tasks: list[Task]) -> Source:
+    """`evaluate(m)` runs these tasks at the time `m.now`, with no jump; beside the usual source."""
+    writer = _Writer(structure)
+    source = writer.source()
+    lines = ["def evaluate(m):", *_indent([*writer.evaluation(tasks), "return 0"])]
+    return replace(source, text="\n".join([source.text, *lines]))
 
 
 def _indent(lines: Iterable[str]) -> Lines:
@@ -71,9 +94,16 @@ class _Writer:
         self.clocks, self.blocks = structure.clocks, structure.blocks
         self.kernels: dict[str, tuple[Node, Callable[..., Any]]] = {}
         self.tolerances = tolerances(structure.plan.nodes)
+        units = list(enumerate(structure.units))
+        self.parts = {f"m.u{number}": unit for number, unit in units if not unit.is_loop}
+        self.loops = {unit.tasks[0]: (f"m.u{n}", unit) for n, unit in units if unit.is_loop}
 
     def source(self) -> Source:
-        pieces = [(self.due(ticks_of(t)), self.task(t)) for t in self.structure.plan.tasks]
+        pieces = [
+            (self.due(ticks_of(task)), self.solve(task) + self.task(task))
+            for task in self.structure.plan.tasks
+            if not _role(task)
+        ]
         if self.structure.is_profiled:
             pieces.append(("", [self.running(CLOCKS_AND_RECORDS)]))
         pieces += [
@@ -87,10 +117,11 @@ class _Writer:
         for name, body in zip(sections, bodies, strict=False):
             lines += [f"def {name}(m):", *_indent([*body, "return 0"]), ""]
         calls = [line for name in sections for line in (f"if {name}(m) < 0:", "    return -1")]
-        tick = [*self.start_tick(), *(calls or bodies[0]), *self.end_tick()]
+        tick = [*self.start_tick(), *self.catch_up(), *(calls or bodies[0]), *self.end_tick()]
         loop = ["m = root(memory)", "for done in range(ticks):", *_indent(tick), "return ticks"]
+        models = self.models(lines)
         lines += ["def advance(memory, ticks):", *_indent(loop), ""]
-        return Source("\n".join(lines), self.kernels, sections)
+        return Source("\n".join(lines), self.kernels, sections, models)
 
     # Time. Each clock counts down, in the periods' common step, to its next sample.
 
@@ -98,6 +129,8 @@ class _Writer:
         if isinstance(timing, frozenset):
             return " or ".join(sorted(map(self.fired, timing)))
         assert timing is not None
+        if timing is CONTINUOUS:
+            return ""
         return f"m.c{self.clocks[timing]}.wait == 0" if len(self.clocks) > 1 else ""
 
     def fired(self, trigger: Trigger) -> str:
@@ -111,7 +144,7 @@ class _Writer:
         return f"{clock}.tick * {clock}.numerator / {clock}.denominator"
 
     def start_tick(self) -> Lines:
-        has_events = any(events_of(node) for node in self.blocks)
+        has_events = any(events_of(node) or node.timing is CONTINUOUS for node in self.blocks)
         lines = []
         for period, number in self.clocks.items():
             body = [f"if m.c{number}.tick >= m.c{number}.stop:", "    return done"]
@@ -128,6 +161,7 @@ class _Writer:
             restart = [f"{clock}.tick += 1", f"{clock}.wait = {clock}.interval"]
             lines += _guarded(f"{clock}.wait == 0", restart)
         lines.append(f"skip = min({', '.join(f'{clock}.wait' for clock in clocks)})")
+        lines += [f"{frame}.gap = skip * m.step" for frame in self.parts]
         return lines + [f"{clock}.wait -= skip" for clock in clocks]
 
     def running(self, number: int) -> str:
@@ -135,6 +169,67 @@ class _Writer:
 
     def clear_events(self, node: Node) -> Lines:
         return [f"{self.outside(node)}.{flag} = False" for flag in events_of(node)]
+
+    # Continuous time, and algebraic loops.
+
+    def catch_up(self) -> Lines:
+        """Bring each part to this tick. One that takes long ends the chunk, and goes on later."""
+        lines = []
+        for frame, unit in self.parts.items():
+            lines.append(f"{frame}.target = now")
+            if ticks := [self.time(period) for period in unit.feeding_clocks]:
+                horizon = f"min({', '.join(ticks)})" if ticks[1:] else ticks[0]
+                lines.append(f"{frame}.horizon = {horizon}")
+            lines += _guarded(f"run_solver({frame}) > 0", ["return done"])
+        return ["now = m.now", *lines, "m.now = now"] if lines else []
+
+    def solve(self, task: Task) -> Lines:
+        """Before the first task of a loop, which then runs as usual with the solution."""
+        if task not in self.loops:
+            return []
+        frame, unit = self.loops[task]
+        solving = (t.node for t in unit.tasks if t.name == SOLVE_TASK)
+        gates = [f"m.x{self.blocks[node]}.enable" for node in solving if "enable" in node.taps]
+        return _guarded(" and ".join(gates), [f"run_solver({frame})"])
+
+    def models(self, lines: Lines) -> list[str]:
+        """Add the function of each solver; a noise shares its part's."""
+        names: dict[Task, str] = {}
+        found = []
+        for number, unit in enumerate(self.structure.units):
+            if unit.is_loop:
+                body = [line for task in unit.tasks for line in self.trial(task)]
+            elif unit.stream:
+                found.append(names[unit.tasks[0]])
+                continue
+            else:
+                jumps = [line for t in unit.tasks if _role(t) == JUMP for line in self.trial(t)]
+                body = [f"m.now = m.u{number}.time", *self.evaluation(unit.tasks)]
+                body += _guarded(f"m.u{number}.is_jumping", jumps)
+            names[unit.tasks[0]] = f"model{number}"
+            found.append(f"model{number}")
+            lines += [f"def model{number}(m):", *_indent([*body, "return 0"]), ""]
+        return found
+
+    def evaluation(self, tasks: list[Task]) -> Lines:
+        return [line for t in tasks if _role(t) != JUMP for line in self.solve(t) + self.trial(t)]
+
+    def trial(self, task: Task) -> Lines:
+        """A kernel with no checks. A block that is disabled, or held in reset, stands still."""
+        node, number = task.node, self.blocks[task.node]
+        gates = [f"m.x{number}.enable"] if "enable" in node.taps else []
+        if _role(task):
+            levels = (t for t in node.taps.get("reset", []) if isinstance(t.timing, Fraction))
+            gates += [f"not ({self.element(tap, 0, bool)})" for tap in levels]
+        lines = _guarded(" and ".join(gates), self.call(task, is_checked=False))
+        if gates and _role(task) == DERIVATIVE:
+            still = [f"b{number} = next_frame(m.b{number}, i)"]
+            for attr, member in members_of(node.cls).items():
+                if isinstance(member, Slope):
+                    still.append(f"b{number}.{attr} = 0.0")
+            lines += ["else:", f"    for i in range({len(node.channels)}):"]
+            lines += _indent(_indent(still))
+        return lines
 
     # Signals.
 
@@ -252,7 +347,7 @@ class _Writer:
             lines += _guarded(asked + f" and {extra}.enable[i]" * bool(enable), restore)
         return [f"for i in range({len(node.channels)}):", *_indent(lines)]
 
-    def call(self, task: Task) -> Lines:
+    def call(self, task: Task, is_checked: bool = True) -> Lines:
         node, number = task.node, self.blocks[task.node]
         frame, extra = f"b{number}", f"m.x{number}"
         method = node.methods.get(task.name)
@@ -269,7 +364,8 @@ class _Writer:
                 lines.append(f"{frame}.tick = {counter}.tick")
             kernel = f"kernel{len(self.kernels)}"
             self.kernels[kernel] = (node, method)
-            lines += [f"{kernel}({frame})", *self.check_finite(task, frame, names)]
+            lines.append(f"{kernel}({frame})")
+            lines += self.check_finite(task, frame, names) if is_checked else []
         if not node.shape:
             return [self.running(number), f"{frame} = m.{frame}", *lines]
         for port in task.writes:
@@ -316,6 +412,10 @@ class _Writer:
             when = node.outputs[name].when
             failures.append(f"({frame}.{when} and {failure})" if when else failure)
         return _guarded(" or ".join(failures), ["return -1"]) if failures else []
+
+
+def _role(task: Task) -> str:
+    return role_of(task.node.methods.get(task.name))
 
 
 def _sections(pieces: list[tuple[str, Lines]]) -> list[list[tuple[str, Lines]]]:

@@ -11,6 +11,7 @@ import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from ironbird.graphs.plan import Node
 
 from . import primitives
 from .codegen import Source, generate
+from .continuous import plain
 from .fingerprint import Keep, Key, digest, joined
 from .layout import Frame, Memory, address_of
 from .python_blocks import call_kernel
@@ -53,15 +55,22 @@ def _call_back(number: int, frame: Frame) -> None:
     call_kernel(number, address_of(frame))
 
 
-def plain_loop(structure: Structure, outermost: Frame) -> Loop:
-    source = generate(structure)
+def plain_functions(structure: Structure, source: Source, outermost: Frame) -> dict[str, Any]:
     scope = _PRIMITIVES | {
         name: kernel if is_compiled(node.cls) else functools.partial(_call_back, number)
         for number, (name, (node, kernel)) in enumerate(source.kernels.items())
     }
     scope |= {"root": lambda memory: outermost, "next_frame": Frame._next}
     scope |= {"is_finite": math.isfinite, "is_infinite": math.isinf, "announce": _announce}
-    advance = _define(source, scope)["advance"]
+    scope = _define(source, scope | {"run_solver": plain.run_solver})
+    for number, (unit, model) in enumerate(zip(structure.units, source.models, strict=True)):
+        frame = getattr(outermost, f"u{number}")
+        plain.link_plainly(unit, frame, functools.partial(scope[model], outermost))
+    return scope
+
+
+def plain_loop(structure: Structure, outermost: Frame) -> Loop:
+    advance = plain_functions(structure, generate(structure), outermost)["advance"]
 
     def quietly(memory: Memory, ticks: int) -> int:
         with np.errstate(all="ignore"):  # as in compiled code, the loop's own checks report it
@@ -71,7 +80,28 @@ def plain_loop(structure: Structure, outermost: Frame) -> Loop:
 
 
 def loop_for(structure: Structure, outermost: Frame, compiled: bool) -> Loop:
-    return (compiled_loop(structure) if compiled else None) or plain_loop(structure, outermost)
+    loop = compiled_loop(structure) if compiled else None
+    if isinstance(loop, _WithSolvers):
+        return loop.linked(outermost)
+    return loop or plain_loop(structure, outermost)
+
+
+@dataclass
+class _WithSolvers:
+    """A loop, with the addresses of each solver's code and of its model's."""
+
+    loop: Loop
+    addresses: list[tuple[int, int]]
+    code: object  # keeps the models alive
+
+    def __call__(self, memory: Memory, ticks: int) -> int:
+        return self.loop(memory, ticks)
+
+    def linked(self, outermost: Frame) -> Loop:
+        for number, pair in enumerate(self.addresses):
+            frame = getattr(outermost, f"u{number}")
+            frame.entry, frame.model = pair
+        return self
 
 
 def compiled_loop(structure: Structure) -> Loop | None:
@@ -83,6 +113,7 @@ def compiled_loop(structure: Structure) -> Loop | None:
     source = generate(structure)
     keys = [structure.fingerprints.key(helper) for helper in _PRIMITIVES.values()]
     keys += [_block_key(structure, node) for node in structure.blocks]
+    keys += [structure.fingerprints.key(unit.reach) for unit in structure.units]
     key = joined(keys, source.text, structure.layout.digest)
     with _COMPILING:
         if (loop := _LOOPS.get(key.text)) is None:
@@ -118,6 +149,7 @@ def _seldom_collecting() -> Iterator[None]:
 def _compile(structure: Structure, source: Source, key: Key) -> Loop:
     from numba import types
 
+    from .continuous.linking import address_of_code, run_solver, solver_address
     from .frame_type import INTRINSICS, FrameType, python_kernel, root_of
     from .jit import Jit, dispatcher
     from .pipelines import LoopCompiler, SectionCompiler
@@ -139,7 +171,8 @@ def _compile(structure: Structure, source: Source, key: Key) -> Loop:
         for number, (name, (node, kernel)) in enumerate(source.kernels.items())
     }
     scope |= {name: jits[False](helper, inline=True) for name, helper in _PRIMITIVES.items()}
-    scope |= {"root": root_of(FrameType(structure.layout, key, {}, frames))} | INTRINSICS
+    outermost = FrameType(structure.layout, key, {}, frames)
+    scope |= {"root": root_of(outermost), "run_solver": run_solver} | INTRINSICS
     _define(source, scope)
     for name in source.sections:
         scope[name] = dispatcher(
@@ -150,7 +183,11 @@ def _compile(structure: Structure, source: Source, key: Key) -> Loop:
         )
     advance = dispatcher(scope["advance"], key, pipeline_class=LoopCompiler, nogil=True)
     try:
-        return advance.compile((types.uint8[::1], types.intp))
+        loop: Loop = advance.compile((types.uint8[::1], types.intp))
+        models = {
+            name: address_of_code(scope[name], joined([key], name), outermost)
+            for name in dict.fromkeys(source.models)
+        }
     except Exception:
         # The loop's own code is sound, so find the kernels that are not.
         faults = []
@@ -163,6 +200,11 @@ def _compile(structure: Structure, source: Source, key: Key) -> Loop:
         if not faults:
             raise
         raise ModelError(faults) from None
+    addresses = [
+        (solver_address(unit, frames[f"u{n}"].layout, structure.fingerprints), models[model][1])
+        for n, (unit, model) in enumerate(zip(structure.units, source.models, strict=True))
+    ]
+    return _WithSolvers(loop, addresses, models) if addresses else loop
 
 
 def _compile_fault(node: Node, kernel: str, error: Exception) -> Fault:

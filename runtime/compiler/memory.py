@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.plan import Node, common_step
 
+from .continuous.units import Cell, Unit
 from .layout import WORD, Frame, padded
 from .structure import Structure
 
@@ -34,6 +35,9 @@ class RunMemory:
         """`rows` is the room in each recorder's buffers."""
         self.structure = structure
         self.state_size = structure.layout.size + sum(map(_heap_size, structure.blocks))
+        for unit in structure.units:
+            arrays = unit.arrays(lambda cell: 0, structure.blocks).values()
+            self.state_size += sum(padded(array.nbytes) for array in arrays)
         buffers = [
             (number, name, count * width, np.dtype(dtype).itemsize)
             for number, count in enumerate(rows)
@@ -54,6 +58,8 @@ class RunMemory:
             setattr(self.frame, name, tap.scale)
         for node in structure.blocks:
             self._fill_block(node)
+        for number, unit in enumerate(structure.units):
+            self._fill_solver(self.solver(number), unit)
         assert self._free == self.state_size
         for number, name, length, item in buffers:
             self.recorder(number)._point(name, self._take(length * item), (length,))
@@ -70,6 +76,29 @@ class RunMemory:
 
     def recorder(self, number: int) -> Any:
         return getattr(self.frame, f"r{number}")
+
+    def solver(self, number: int) -> Any:
+        return getattr(self.frame, f"u{number}")
+
+    def place(self, cell: Cell) -> int:
+        """In words from the start."""
+        view = self.block(cell.node, cell.channel)._view(cell.attr)
+        return int(view.ctypes.data - self.bytes.ctypes.data) // WORD + cell.word
+
+    def _fill_solver(self, frame: Frame, unit: Unit) -> None:
+        arrays = unit.arrays(self.place, self.structure.blocks)
+        for name, array in arrays.items():
+            frame._point(name, self._take(array.nbytes), array.shape)
+        for name, first in (unit.workspace | arrays).items():
+            setattr(frame, name, first)
+        for name in ("cells", "words"):
+            frame._point(name, 0, (self.state_size // WORD,))
+        if unit.stream:
+            stream = self.block(unit.stream.node, unit.stream.channel)._view(unit.stream.attr)
+            frame._point("stream", self.place(unit.stream) * WORD, stream.shape)
+        frame.root = -frame._start
+        frame.running_at = self.structure.layout.slots["running"].offset // WORD
+        frame.gap = self.frame.step = float(common_step(list(self.structure.clocks)))
 
     def _buffers(self, number: int) -> list[tuple[str, int, type]]:
         recorder = self.structure.recorders[number]

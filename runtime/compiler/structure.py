@@ -1,7 +1,8 @@
 """The layout of a whole run, and the generated names that stand for the model's own.
 
 The outermost frame `m` holds clock n as `m.c<n>`, block n as `m.b<n>`, and what the loop keeps
-about that block (joined outputs, controls) as `m.x<n>`. Recorder n is `m.r<n>`.
+about that block (joined outputs, controls) as `m.x<n>`. Recorder n is `m.r<n>`, and
+solver n is `m.u<n>`.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from ironbird.graphs.contract.block import members_of
 from ironbird.graphs.contract.ports import Event
 from ironbird.graphs.plan import Node, Plan, Probe, Tap, Timing
 
+from .continuous.units import units_of
 from .fingerprint import Fingerprints
 from .layout import WORD, Layout, Slot
 
@@ -42,6 +44,7 @@ class Structure:
         scaled = (t for n in nodes for taps in n.taps.values() for t in taps if t.scale != 1)
         self.scales: dict[Tap, str] = {tap: f"scale{number}" for number, tap in enumerate(scaled)}
         self.recorders = _recorders(plan)
+        self.units = units_of(plan)
         self.layout = self._outermost()
 
     def layout_of(self, node: Node) -> Layout:
@@ -67,6 +70,10 @@ class Structure:
                 layout.nest(f"x{number}", extra)
         for number, recorder in enumerate(self.recorders):
             layout.nest(f"r{number}", _recorder(recorder))
+        if self.units:
+            layout.add("step", float)  # that the clocks count in
+        for number, unit in enumerate(self.units):
+            layout.nest(f"u{number}", unit.layout())
         layout.slots["words"] = Slot(0, "int64", (layout.size // WORD,))  # all the frames
         return layout
 

@@ -21,7 +21,7 @@ from ironbird.graphs.basics.units import Quantity, Unit
 from ironbird.graphs.basics.values import plain
 from ironbird.graphs.contract.block import context_of
 from ironbird.graphs.contract.declaration import Declared, params_of, settings_of
-from ironbird.graphs.contract.params import REQUIRED, Param
+from ironbird.graphs.contract.params import REQUIRED, Continuous, Param
 from ironbird.graphs.plan import Node, Plan, Probe, Replay
 from ironbird.runtime.compiler.fingerprint import Fingerprints, code_facts
 
@@ -39,10 +39,12 @@ def model_parts(plan: Plan) -> dict[str, str]:
             node.cls.type_name,
             [_settings(draft, files) for draft in node.drafts],
             node.copies + node.draft_shape,
-            node.timing if isinstance(node.timing, Fraction) else None,
+            node.timing if isinstance(node.timing, Fraction | Continuous) else None,
             sorted([port, [str(tap) for tap in taps]] for port, taps in node.taps.items()),
             None if seed == plan.seed else seed,
         ]
+    if plan.sample_period:
+        parts["the solver"] = [plan.sample_period, plan.solver]
     for name, probe in plan.records.items():
         parts[f"record '{name}'"] = probe
     for name, spec in plan.estimates.items():
@@ -111,7 +113,7 @@ def _canonical(value: Any, files: dict[Path, str]) -> Any:
         return repr(value.item())
     if isinstance(value, Probe):
         return str(value.tap)
-    if isinstance(value, Fraction | Unit):
+    if isinstance(value, Fraction | Unit | Continuous):
         return str(value)
     if isinstance(value, Quantity):
         return [_canonical(value.magnitude, files), _canonical(value.unit, files)]

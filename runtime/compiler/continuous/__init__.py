@@ -1,0 +1,1 @@
+"""Joins the solvers to a model: their places in its memory, and the calls between the two."""
