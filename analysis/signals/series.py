@@ -107,7 +107,11 @@ def as_signal(samples: Any, period: Seconds | None = None) -> Any:
 
 
 def read_series(
-    samples: Samples, period: Seconds | None = None, start: Seconds | None = None
+    samples: Samples,
+    period: Seconds | None = None,
+    start: Seconds | None = None,
+    *,
+    takes_complex: bool = False,
 ) -> Series:
     """`period` overrides the time axis, and `start` drops the samples before that time."""
     labelled = as_signal(samples)
@@ -115,11 +119,15 @@ def read_series(
     if dims and "time" in dims:
         labelled = labelled.transpose("time", ...)
     try:
-        if np.iscomplexobj(labelled):
-            raise TypeError
-        values: Floats = np.ma.filled(np.ma.asarray(labelled, float), np.nan)
+        is_complex = np.iscomplexobj(labelled)
+        values: Floats = np.ma.filled(
+            np.ma.asarray(labelled, complex if is_complex else float), np.nan
+        )
     except (TypeError, ValueError):
         raise ModelError("the samples are not real numbers", "Give an array, time first.") from None
+    if is_complex and not takes_complex:
+        hint = "Take a part of them: the real or imaginary one, the modulus or the angle."
+        raise ModelError("the samples are not real numbers", hint)
     if not values.ndim:
         raise ModelError("expected samples, but got one number", "Give an array, time first.")
     if np.isinf(values).any():

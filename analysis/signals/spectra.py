@@ -24,7 +24,7 @@ from .series import (
     tail_of,
     unit_times,
 )
-from .welch import Welch, band_means, log_bands, welch
+from .welch import Welch, band_means, log_bands, sides, welch
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,10 +50,12 @@ def spectrum(
     on `dof` degrees of freedom, which allow for the overlap of segments and of bins. A segment
     loses its mean, and is left out if it holds a missing sample. 0 Hz and Nyquist are left out.
     Where a slope or a drift leaks through the window, the bounds widen on that side.
+
+    The density of complex samples is two-sided, and `frequency` rises from negative values.
     """
     import xarray as xr
 
-    series, tail = read_series(samples, period, start), tail_of(confidence)
+    series, tail = read_series(samples, period, start, takes_complex=True), tail_of(confidence)
     length, dt = segment_length(series, segment), series.period
     taper = _taper(window, length)
     overlap = number(overlap, "overlap", minimum=0, maximum=0.95)
@@ -65,12 +67,19 @@ def spectrum(
         bands = log_bands(1, last, number(per_decade, "per_decade", above=0, maximum=1000))
     frequency = frequency[1:] if bands is None else band_means(frequency, bands)
     leakage, mirror = Leakage(taper), mirrored(taper)
-    rows = []
-    for column in series.columns.T:
+
+    def rows_of(column: Floats) -> Floats:
         estimate = welch(column, dt, taper, overlap)
         level = welch(_without_drift(column), dt, taper, overlap).psd
-        rows.append(_channel(estimate, [level, level / leakage.bias(level)], mirror, last, bands))
-    table = np.stack(rows, axis=-1)
+        return _channel(estimate, [level, level / leakage.bias(level)], mirror, last, bands)
+
+    # Complex noise has no mirror image if its parts are alike. The bounds allow that they are not.
+    halves = {
+        sign: np.stack([rows_of(column) for column in columns.T], axis=-1)[:, ::sign]
+        for sign, columns in sides(series.columns).items()
+    }
+    table = np.concatenate(list(halves.values()), axis=1)
+    frequency = np.concatenate([sign * frequency[::sign] for sign in halves])
     dof, psd, least, most = table[0], table[1], table[1:].min(axis=0), table[1:].max(axis=0)
     distinct, where = np.unique(dof, return_inverse=True)
     low, high = (bound[where].reshape(dof.shape) for bound in chi_square_range(distinct, tail))
@@ -133,7 +142,7 @@ def _taper(window: str | tuple[Any, ...], length: int) -> Any:
 
 
 class SpectrumStep(Step, name="spectrum"):
-    """The spectral density of a signal, with confidence bands.
+    """The spectral density of a signal, with confidence bands; two-sided if it is complex.
 
     Example:
         {type: spectrum, signal: volts, segment: 10 min, per_decade: 20}

@@ -17,7 +17,7 @@ _BATCH = 2**21  # samples transformed at once
 
 @dataclass(frozen=True)
 class Welch:
-    """`psd[k]` is the one-sided density at `k * resolution`.
+    """`psd[k]` is the density at `k * resolution`: one-sided, or two-sided for complex samples.
 
     `coupling[d]` is the relative covariance of two bins that lie d apart.
     """
@@ -55,9 +55,9 @@ def welch(
     values: Floats, period: float, window: Floats, overlap: float, detrend: bool = False
 ) -> Welch:
     """Each segment loses its mean, or its line. Those with a missing sample are left out."""
-    from scipy.fft import rfft
+    from scipy.fft import fft, rfft
 
-    length = len(window)
+    length, is_complex = len(window), np.iscomplexobj(values)
     stride = max(1, round(length * (1 - overlap)))
     starts, is_whole = whole_segments(values, length, stride)
     kept = starts[is_whole]
@@ -68,19 +68,25 @@ def welch(
         rows -= (rows @ window / window.sum())[:, None]
         if detrend:
             rows -= np.outer(rows @ (ramp * window) / (ramp**2 @ window), ramp)
-        power += np.sum(np.abs(rfft(rows * window)) ** 2, axis=0)
+        bins = fft(rows * window)[:, : len(power)] if is_complex else rfft(rows * window)
+        power += np.sum(np.abs(bins) ** 2, axis=0)
     energy = window @ window
     coupling = np.zeros(min(_REACH, len(power)))
     for lag in range(min(len(starts), -(-length // stride))):
         pairs = np.sum(is_whole[lag:] & is_whole[: len(starts) - lag]) * (2 if lag else 1)
         shared = window[lag * stride :] * window[: length - lag * stride]
         coupling += pairs * np.abs(rfft(shared, length)[:_REACH] / energy) ** 2
-    psd = 2 * period * power / (energy * len(kept))
+    psd = (1 if is_complex else 2) * period * power / (energy * len(kept))
     # Taking out the mean also takes a known part of white noise out of the lowest bins.
     share = rfft(window)[1:_REACH] / window.sum()
     common = rfft(window**2)[1:_REACH] / energy
     psd[1:_REACH] /= 1 - 2 * (share.conj() * common).real + np.abs(share) ** 2
     return Welch(psd, 1 / (length * period), coupling / len(kept) ** 2)
+
+
+def sides(values: Floats) -> dict[int, Floats]:
+    """By the sign of the frequency, the samples whose positive frequencies show that side."""
+    return {-1: values.conj(), 1: values} if np.iscomplexobj(values) else {1: values}
 
 
 def log_bands(first: int, last: int, per_decade: float) -> list[slice]:

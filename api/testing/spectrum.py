@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ironbird.analysis.signals.series import (
     read_band,
     read_series,
 )
-from ironbird.analysis.signals.welch import log_bands, sine_window, welch
+from ironbird.analysis.signals.welch import log_bands, sides, sine_window, welch
 from ironbird.graphs.basics.errors import ModelError
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def assert_spectrum(
 
     `asd` is a number, or a function of frequency in Hz. An array of samples needs its `period`.
     `band` is (low, high); by default it runs from about 50 cycles per record to Nyquist, and it
-    can start as low as 6 cycles per record. The mean is ignored.
+    can start as low as 6 cycles per record. The mean is ignored. Of complex samples the density
+    is two-sided, and the band is judged at negative frequencies too.
 
     A Welch estimate is divided by the stated density, as the window would see it. The ratio is
     averaged in five bands per decade and over all of them, and each mean must lie within its
@@ -52,19 +54,20 @@ def assert_spectrum(
     if not 0 < false_alarm < 1 or not tolerance_db >= 0:
         cause = f"false_alarm is {false_alarm}, and tolerance_db is {tolerance_db}"
         raise ModelError(cause, "The first lies between 0 and 1; the second is not negative.")
-    series = read_series(samples, period)
+    series = read_series(samples, period, takes_complex=True)
     series.need(64)
     dt = series.period
     length, first, last = _choose_bins(len(series.values), dt, band)
     window, resolution = sine_window(length, _WINDOW_POWER), 1 / (length * dt)
-    expected = _as_seen(asd, first, last, resolution)
+    halves = sides(series.columns)
+    expected = {sign: _as_seen(asd, first, last, sign * resolution) for sign in halves}
     bands = log_bands(first, last, 5)
     bands += [slice(first, last + 1)] if len(bands) > 1 else []
-    tail = false_alarm / (2 * len(bands) * series.columns.shape[1])
+    tail = false_alarm / (2 * len(bands) * series.columns.shape[1] * len(halves))
     faults = []
-    for index, column in zip(np.ndindex(series.values.shape[1:]), series.columns.T, strict=True):
-        estimate = welch(column, dt, window, overlap=0.8)
-        ratio = estimate.psd[first : last + 1] / expected
+    for sign, (number, index) in product(halves, enumerate(np.ndindex(series.values.shape[1:]))):
+        estimate = welch(halves[sign][:, number], dt, window, overlap=0.8)
+        ratio = estimate.psd[first : last + 1] / expected[sign]
         for bins in bands:
             low, high = chi_square_range(estimate.dof(bins.stop - bins.start), tail)
             low, high = _decibels(low) - tolerance_db, _decibels(high) + tolerance_db
@@ -72,8 +75,8 @@ def assert_spectrum(
             if not low <= excess <= high:
                 faults.append(
                     (f"channel {list(index)}, " if index else "")
-                    + f"{(bins.start - 0.5) * resolution:.4g} to "
-                    f"{(bins.stop - 0.5) * resolution:.4g} Hz: {excess:+.2f} dB "
+                    + f"{sign * (bins.start - 0.5) * resolution:.4g} to "
+                    f"{sign * (bins.stop - 0.5) * resolution:.4g} Hz: {excess:+.2f} dB "
                     f"(allowed: {low:+.2f} to {high:+.2f} dB)"
                 )
     if faults:

@@ -28,6 +28,17 @@ _ELEMENT = re.compile(r"(.*?)\s*\[\s*(-?\d{1,9}(?:\s*(?:,|\]\s*\[)\s*-?\d{1,9})*
 
 
 @dataclass(frozen=True)
+class _Part:
+    """Takes the real or imaginary part of each slice as it is read, or else the slice."""
+
+    values: Any
+    name: str
+
+    def __getitem__(self, rows: slice) -> Any:
+        return getattr(self.values[rows], self.name) if self.name else self.values[rows]
+
+
+@dataclass(frozen=True)
 class Curve:
     """One panel's signal. Its samples are read only when they are asked for."""
 
@@ -39,6 +50,7 @@ class Curve:
     is_events: bool = False
     is_stepped: bool = False
     elements: tuple[Element, ...] = ()
+    part: str = ""  # "real" or "imag", of a complex signal
 
     @property
     def channels(self) -> list[int]:
@@ -69,9 +81,18 @@ class Curve:
             groups.setdefault(self.elements[channel].unit, []).append(channel)
         return [self.only(picked) for picked in groups.values()]
 
+    def by_part(self) -> list[Curve]:
+        """Against time, a complex signal takes a panel for each part."""
+        source = self.source
+        dtype = tracks_of(source)[self.name].dtype if isinstance(source, Result) else source.dtype
+        if np.dtype(dtype).kind != "c":
+            return [self]
+        return [replace(self, part=part, is_stepped=False) for part in ("real", "imag")]
+
     @property
     def title(self) -> str:
         title = self.name + (self.labels[0] if len(self.picked) == 1 else "")
+        title = f"{self.part}({title})" if self.part else title
         notes = ["events"] if self.is_events else []
         if len(self.picked) > len(self.channels):
             notes.append(f"the first {len(self.channels)} of {len(self.picked)} elements")
@@ -82,22 +103,24 @@ class Curve:
         """Times and values that can be sliced. A netCDF file is not read whole."""
         source = self.source
         if not isinstance(source, Result):
-            series = read_series(source)
-            yield series.times, series.values
+            series = read_series(source, takes_complex=True)
+            yield series.times, _Part(series.values, self.part)
         elif source.path and source.path.suffix.lower() != ".csv":
             import h5py
 
             with h5py.File(source.path, "r") as file:
-                yield file[tracks_of(source)[self.name].axes[0]], file[self.name]
+                yield file[tracks_of(source)[self.name].axes[0]], _Part(file[self.name], self.part)
         else:
-            yield read_track(source, tracks_of(source)[self.name])
+            times, values = read_track(source, tracks_of(source)[self.name])
+            yield times, _Part(values, self.part)
 
     def samples(self) -> xr.DataArray:
         """Time, and one axis of the channels that are shown."""
         import xarray as xr
 
         series = read_series(
-            self.source[self.name] if isinstance(self.source, Result) else self.source
+            self.source[self.name] if isinstance(self.source, Result) else self.source,
+            takes_complex=True,
         )
         values = series.values.reshape(-1, math.prod(self.shape))[:, self.channels]
         return xr.DataArray(

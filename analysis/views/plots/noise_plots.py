@@ -97,7 +97,7 @@ def _explain(panel: Any, title: str, cause: str) -> None:
 
 def _spectrum(samples: xr.DataArray, **options: Any) -> xr.Dataset:
     """By default, with segments that fit between the gaps."""
-    series = read_series(samples, options.get("period"), options.get("start"))
+    series = read_series(samples, options.get("period"), options.get("start"), takes_complex=True)
     if options.get("segment") is None and np.isnan(series.values).any():
         gaps = np.flatnonzero(np.isnan(series.columns).any(axis=1))
         longest = int(np.diff([-1, *gaps, len(series.values)]).max()) - 1
@@ -126,12 +126,29 @@ def _finish(panel: Any, values: Any, title: str, y_label: str, x_label: str) -> 
 
 
 def draw_spectrum(panel: Any, found: xr.Dataset, title: str, labels: list[str] | None) -> None:
+    frequency = found["frequency"].values
+    is_two_sided = frequency[0] < 0
+    if is_two_sided:
+        _draw_side(panel, found.isel(frequency=np.flatnonzero(frequency < 0)[::-1]), None)
+    above = found.isel(frequency=frequency > 0) if is_two_sided else found
+    _draw_side(panel, above, _labels(found["asd"], labels))
+    unit = found["asd"].attrs.get("units") or "1/sqrt(Hz)"
+    y_label = with_unit("two-sided ASD" if is_two_sided else "ASD", unit)
+    _finish(panel, _columns(found["asd"]), title, y_label, "frequency [Hz]")
+    if is_two_sided:
+        lowest = 10 ** math.floor(math.log10(np.abs(frequency).min()))
+        panel.set_xscale("symlog", linthresh=lowest, linscale=0.5)
+        panel.set_xlim(1.3 * frequency[0], -1.3 * frequency[0])
+
+
+def _draw_side(panel: Any, found: xr.Dataset, labels: list[Any] | None) -> None:
+    """Its frequencies run away from 0 Hz."""
     frequency, asd = found["frequency"].values, _columns(found["asd"])
 
     def edges(count: int) -> Any:
         return np.unique(np.geomspace(1, len(frequency) + 1, count + 1).round().astype(int)) - 1
 
-    for column, label in enumerate(_labels(found["asd"], labels)):
+    for column, label in enumerate(labels or [None] * asd.shape[1]):
         colour, x, y = COLOURS[column], frequency, asd[:, column]
         if len(frequency) > _MANY_BINS:
             bins = thin(frequency, asd, edges(SPANS), [column])
@@ -143,8 +160,6 @@ def draw_spectrum(panel: Any, found: xr.Dataset, title: str, labels: list[str] |
             low, high = (_columns(found[bound])[:, column] for bound in ("lower", "upper"))
             panel.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
         panel.plot(x, y, color=colour, linewidth=1.1, label=label)
-    y_label = with_unit("ASD", found["asd"].attrs.get("units") or "1/sqrt(Hz)")
-    _finish(panel, asd, title, y_label, "frequency [Hz]")
 
 
 def draw_allan(panel: Any, found: xr.Dataset, title: str, labels: list[str] | None) -> None:

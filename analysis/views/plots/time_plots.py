@@ -54,7 +54,7 @@ def read_span(start: Seconds | None, stop: Seconds | None) -> tuple[float, float
 def series_figure(
     curves: list[Curve], title: str, first: float = -np.inf, last: float = np.inf
 ) -> Figure:
-    thinned = []
+    curves, thinned = [part for curve in curves for part in curve.by_part()], []
     for curve in curves:
         with curve.opened() as (times, values):
             rows = bisect.bisect_left(times, first), bisect.bisect_right(times, last)

@@ -180,7 +180,7 @@ def findings(result: Result) -> Markup | None:
 
 
 def _is_series(data: xr.DataArray) -> bool:
-    return "time" in data.dims and "time" in data.coords and data.dtype.kind in "fiub"
+    return "time" in data.dims and "time" in data.coords and data.dtype.kind in "fiubc"
 
 
 def _listed(values: Any) -> str:

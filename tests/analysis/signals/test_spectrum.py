@@ -42,7 +42,7 @@ def test_bad_input_is_refused():
     assert "window" in fault_of(spectrum, samples, period=1, window="han ning")
     assert "confidence" in fault_of(spectrum, samples, period=1, confidence=95)
     assert "at least 8" in fault_of(spectrum, samples, period=1, start=1000)
-    assert "real numbers" in fault_of(spectrum, 1j * samples, period=1)
+    assert "real numbers" in fault_of(spectrum, ["a"] * 99, period=1)
     events = xr.DataArray(samples, {"time": np.r_[0:50, 51:101]})
     assert "after t = 49 s" in fault_of(spectrum, events)
     samples[::30] = np.nan
