@@ -64,7 +64,7 @@ class CIC(Block):
     def infer(self, given: Mapping[str, Signal]) -> Mapping[str, Signal]:
         wire = given.get("in")
         code = Signal(dtype=complex if word_type(wire) is complex else int)
-        return {"in": Signal((), wire and wire.unit, word_type(wire)), "code": code}
+        return {"in": Signal((), wire.unit if wire else None, word_type(wire)), "code": code}
 
     def setup(self) -> None:
         dtype, gain = self.signal_of("in").dtype, (self.factor * self.delay) ** self.order

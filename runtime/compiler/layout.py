@@ -21,6 +21,8 @@ from numpy.typing import NDArray
 WORD = 8
 FLAT = "flat__"  # `frame.flat__out` is the port `out` as a one-dimensional array
 
+_REAL = (float, int, np.integer, np.bool_)  # quicker to tell than by asking numpy
+
 Memory = NDArray[np.uint8]
 
 
@@ -131,7 +133,7 @@ class Frame:
 
     def __setattr__(self, name: str, value: Any) -> None:
         view = self._view(name)
-        if view.dtype.kind != "c" and not isinstance(value, float) and np.iscomplexobj(value):
+        if view.dtype.kind != "c" and not isinstance(value, _REAL) and np.iscomplexobj(value):
             raise TypeError(f"self.{name} is declared real, but is given a complex number")
         view[...] = value
 

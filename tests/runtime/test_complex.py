@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import signal
+from survival import stop_at
 
 import ironbird as ib
 from ironbird import blocks
@@ -152,6 +153,16 @@ def test_results_keep_both_parts(tmp_path, suffix):
         np.testing.assert_array_equal(xr.load_dataset(path, engine="h5netcdf")["z"], z)
         pytest.importorskip("netCDF4")
         np.testing.assert_array_equal(xr.load_dataset(path, auto_complex=True)["z"], z)
+
+
+def test_a_stopped_run_resumes_to_the_same_bits(tmp_path):
+    model, options = write_model(tmp_path, MODEL), {"checkpoint": tmp_path / "saved", "chunk": 7}
+    with pytest.raises(ib.Interrupted):
+        ib.run(model, compiled=False, progress=stop_at(0.4), **options)
+    seen = []
+    resumed = ib.run(model, compiled=False, progress=seen.append, **options)
+    assert seen[0] > 0.4
+    np.testing.assert_array_equal(resumed["z"], ib.run(model, compiled=False)["z"])
 
 
 def test_an_estimate_and_linear_analysis_refuse_a_complex_signal(tmp_path):
