@@ -2,6 +2,7 @@
 
 from .spans import AfterGap, JoinSpans
 from .state_machine import StateMachine
+from .window_fit import WindowFit
 from .windows import EmitWhen, WindowMean
 
-__all__ = ["AfterGap", "EmitWhen", "JoinSpans", "StateMachine", "WindowMean"]
+__all__ = ["AfterGap", "EmitWhen", "JoinSpans", "StateMachine", "WindowFit", "WindowMean"]
