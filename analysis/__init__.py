@@ -13,6 +13,7 @@ from .signals.last_sample import LastSampleStep
 from .signals.noise_fit.fit import FitNoiseStep, fit_noise
 from .signals.polynomials import LinearFitStep, linear_fit
 from .signals.reading import Recording, read_recording
+from .signals.regression import RegressionStep, regression
 from .signals.smoothing import SmoothStep, smooth
 from .signals.spectra import SpectrumStep, spectrum
 from .signals.tones import SnrStep, snr
@@ -41,6 +42,7 @@ __all__ = [
     "NisStep",
     "Optimize",
     "Recording",
+    "RegressionStep",
     "SmoothStep",
     "SnrStep",
     "SpectrumStep",
@@ -63,6 +65,7 @@ __all__ = [
     "plot_signals",
     "plot_spectrum",
     "predict_noise",
+    "regression",
     "report",
     "read_recording",
     "smooth",
