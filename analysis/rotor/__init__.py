@@ -5,6 +5,7 @@ from .mapping.flux_map import mapped_scale_factor, mapped_track
 from .mapping.procedure import map_trapped_flux
 from .mapping.steps import MapTrappedFluxStep, ReduceWithFluxMapStep
 from .periods import FitPolhodeStep, fit_polhode
+from .resonances import ResonanceTermsStep, resonance_terms
 from .unbalance import FitUnbalanceStep, fit_unbalance
 
 __all__ = [
@@ -13,10 +14,12 @@ __all__ = [
     "FitUnbalanceStep",
     "MapTrappedFluxStep",
     "ReduceWithFluxMapStep",
+    "ResonanceTermsStep",
     "fit_polhode",
     "fit_scale_factor",
     "fit_unbalance",
     "map_trapped_flux",
     "mapped_scale_factor",
     "mapped_track",
+    "resonance_terms",
 ]

@@ -4,6 +4,7 @@ from .closed_form import AveragedRotor, FreeRotor
 from .euler import DissipativeRotor
 from .flux import TrappedFlux
 from .position import RotorPosition
+from .resonance import ResonantRotor
 from .snapshots import HarmonicFit, HarmonicSnapshot
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "FreeRotor",
     "HarmonicFit",
     "HarmonicSnapshot",
+    "ResonantRotor",
     "RotorPosition",
     "TrappedFlux",
 ]
