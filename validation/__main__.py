@@ -8,7 +8,7 @@ import sys
 
 from .page import DOCS
 
-SECTIONS = ("gpb", "polhode", "efield")  # each a module with `section() -> str`
+SECTIONS = ("gpb", "polhode", "flight", "efield")  # each a module with `section() -> str`
 HEAD = """# Validation
 
 Each published figure stands beside ours and the command that gives it. `make reproduce` writes
