@@ -198,9 +198,9 @@ def _low_frequency() -> str:
 Slide 5.9 of Silbergleit and Conklin plots the scale factor's variations beside the difference
 between the low-frequency analysis and the map. Our copy has its legend but not its curves, so only
 the size of the variations, from slide 5.8, is compared; ours is that of random sources, in the
-first and the last two weeks. In the runs above, each day's readout is fitted with six harmonics of
-the mapped polhode phase. That fit uses nothing else of the map, but the map's swing is sized by a
-London scale factor from the same readout. In brackets is the difference that the readout's noise
+first and the last two weeks. In the year-long runs, each day's readout is fitted with six harmonics
+of the mapped polhode phase. That fit uses nothing else of the map, but the map's swing is sized by
+a London scale factor from the same readout. In brackets is the difference that the readout's noise
 alone would give, so a ratio well above 1 shows an error of the map.
 
 {table([*head, "Readout less map, rms [%]", "Ratio"], rows)}

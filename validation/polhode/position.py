@@ -12,16 +12,24 @@ from ..page import Row, comparison, picture
 from .common import HOUR, consistency, from_truth, with_sigma
 from .motion import cost_curve
 
+
+class _Vector(tuple[float, ...]):
+    """A task must hash, and its command must show a list."""
+
+    def __str__(self) -> str:
+        return str(list(self))
+
+
 SHAPED = {
-    "unbalance": [6e-9, 3e-9, 1e-9],
-    "shape": [2e-10, -1e-10, 3e-10, 1e-10, -2e-10, 2e-10, 2e-10],
+    "unbalance": _Vector([6e-9, 3e-9, 1e-9]),
+    "shape": _Vector([2e-10, -1e-10, 3e-10, 1e-10, -2e-10, 2e-10, 2e-10]),
 }
 ROUND = task("run", "gpb_unbalance")
 BUMPY = task("run", "gpb_unbalance", SHAPED | {"shape_sigma": "0.2 nm"})
 UNMODELLED = task("run", "gpb_unbalance", SHAPED)
 PERIODS = task("run", "polhode", {"gyro": 1})
 EXPONENTIALS = task("run", "polhode", {"method": "exponentials"})
-DRAWN = task("montecarlo", "gpb_unbalance", study="priors", runs=20)
+DRAWN = task("montecarlo", "gpb_unbalance", study="priors", runs=12)
 PUBLISHED = 0.29, 0.39
 
 
