@@ -20,6 +20,8 @@ _HINT = "The stepper is as it was. Make a new one for this value."
 
 def check_same_form(old: Structure, plan: Plan) -> None:
     """Refuse a change that the state or the compiled loop could not follow."""
+    if plan.sample_period != old.plan.sample_period:
+        raise ModelError("the change would alter the period", _HINT)
     if plan.seed != old.plan.seed:
         raise ModelError("the change would alter the seed", _HINT)
     new = Structure(plan)
@@ -61,6 +63,42 @@ def carry_over(old: Simulation, new: Simulation) -> None:
     """
     if not old.time:
         return
+    if not old.plan.parts:
+        _carry_blocks(old, new)
+        return
+    kept = old.memory.bytes.copy()
+    try:
+        _solve_to_next_tick(old)
+        _carry_blocks(old, new)
+        for number in range(len(new.structure.units)):  # each starts afresh from there
+            new.memory.solver(number).now = old.memory.solver(number).now
+    finally:
+        old.memory.bytes[:], old.failure = kept, None
+
+
+def _solve_to_next_tick(simulation: Simulation) -> None:
+    """The old values hold until then. The outputs stay those of the last tick."""
+    memory = simulation.memory
+    nodes = [node for part in simulation.plan.parts for node in part.nodes]
+    outputs = [
+        (view := part_view(memory, node, part), view.copy())
+        for node in nodes
+        for part in parts_of(memory, node)
+        if part.name.startswith("output ")
+    ]
+    memory.frame.only_solves = True
+    solvers = [memory.solver(number) for number in range(len(simulation.structure.units))]
+    while True:
+        simulation.run(1)
+        if simulation.failure:
+            raise ModelError(simulation.failure.message, _HINT)
+        if not any(solver.is_under_way for solver in solvers):
+            break
+    for view, value in outputs:
+        view[...] = value
+
+
+def _carry_blocks(old: Simulation, new: Simulation) -> None:
     faults = Faults()
     for before, node in zip(old.plan.nodes, new.plan.nodes, strict=True):
         if node not in new.structure.blocks:

@@ -32,7 +32,7 @@ class Friction(Block):
     viscous: Real = param("Drag per speed.", default=0, unit="any", minimum=0)
     x0: Real = param("The position at t = 0.", default=0, level="position")
     v0: Real = param("The velocity at t = 0.", default=0, level="velocity")
-    in_ = Input("All other forces.", feedthrough=False)
+    in_ = Input("All other forces.")
     position = Output()
     velocity = Output()
     force = Output("That of the friction on the body.")
@@ -63,7 +63,8 @@ class Friction(Block):
         self.x, self.v = self.x0, self.v0
         self.direction = math.copysign(1, self.v0) if self.v0 else 0
 
-    def step(self) -> None:
+    @computes("position", "velocity", "stuck")
+    def give_motion(self) -> None:
         self.position, self.velocity, self.stuck = self.x, self.v, self.direction == 0
 
     def resistance(self) -> float:
@@ -73,8 +74,7 @@ class Friction(Block):
             return -self.kinetic
         return self.kinetic if is_above(self.edges, 1, -self.in_ - self.grip) else -self.in_
 
-    @computes("force", reads=["in"])
-    def give_force(self) -> None:
+    def step(self) -> None:
         self.force = self.resistance()
 
     @derivative

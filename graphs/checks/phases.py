@@ -11,6 +11,7 @@ from ironbird.graphs.contract.continuous import DERIVATIVE, JUMP, Slope, Unknown
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.kernel_code import (
     attributes_of_self,
+    first_uses,
     helper_of,
     is_built_in,
     names_in,
@@ -85,7 +86,9 @@ def _check_continuous_kernels(node: Node) -> None:
     for kernel, role in roles.items():
         if kernel not in node.methods or role == JUMP:
             continue
-        loaded, stored = attributes_of_self(kernel, node.methods)
+        loaded, _ = attributes_of_self(kernel, node.methods)
+        called = [node.methods[one] for one in {kernel, *loaded} if one in node.methods]
+        stored = {attr for method in called for attr in first_uses(method)}
         for attr in sorted(a for a in stored if isinstance(members.get(a), State)):
             cause = f"{name}.{kernel} changes the state '{attr}', but is continuous"
             raise ModelError(cause, "Give the state a Slope, or change it under @ib.jump.")

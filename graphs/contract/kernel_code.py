@@ -207,6 +207,18 @@ def _self_attributes(code: CodeType) -> tuple[frozenset[str], frozenset[str]]:
     return frozenset(loaded), frozenset(stored)
 
 
+def first_uses(function: Any) -> dict[str, bool]:
+    """Each attribute that the code assigns, of any object, and whether it reads that first."""
+    read: set[str] = set()
+    found: dict[str, bool] = {}
+    for step in instructions(function.__code__):
+        if step.opname == "STORE_ATTR":
+            found.setdefault(step.argval, step.argval in read)
+        elif step.opname in _ATTRIBUTE_LOADS:
+            read.add(step.argval)
+    return found
+
+
 def attributes_of_self(
     kernel: str, methods: Mapping[str, Callable[..., Any]]
 ) -> tuple[set[str], set[str]]:

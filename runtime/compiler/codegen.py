@@ -181,7 +181,8 @@ class _Writer:
                 horizon = f"min({', '.join(ticks)})" if ticks[1:] else ticks[0]
                 lines.append(f"{frame}.horizon = {horizon}")
             lines += _guarded(f"run_solver({frame}) > 0", ["return done"])
-        return ["now = m.now", *lines, "m.now = now"] if lines else []
+        last = ["m.now = now", *_guarded("m.only_solves", ["return done"])]
+        return ["now = m.now", *lines, *last] if lines else []
 
     def solve(self, task: Task) -> Lines:
         """Before the first task of a loop, which then runs as usual with the solution."""

@@ -72,6 +72,7 @@ class Structure:
             layout.nest(f"r{number}", _recorder(recorder))
         if self.units:
             layout.add("step", float)  # that the clocks count in
+            layout.add("only_solves", bool)  # up to the next tick, which is not run
         for number, unit in enumerate(self.units):
             layout.nest(f"u{number}", unit.layout())
         layout.slots["words"] = Slot(0, "int64", (layout.size // WORD,))  # all the frames

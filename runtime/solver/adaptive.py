@@ -54,7 +54,9 @@ def workspace(
         "stop": math.inf,  # a tick that is likely to change an input
         "is_implicit": settings.method == "implicit",
         "may_change": settings.method == "auto",
-        "votes": 0,
+        "votes": 0,  # for the other method
+        "spell": 0,  # steps with this one
+        "explicit_step": 0.0,  # the last
         "patience": _PATIENCE,
         "shows_limits": False,  # a block that is disabled on the tick keeps these outputs
         "steps": 0,
@@ -122,13 +124,26 @@ def _after_refusal(s: Frame, h: float, ratio: float) -> None:
         )
 
 
-def _choose_method(s: Frame) -> None:
-    """Explicit steps that are long beside the fastest time constant are held back by it."""
-    wants_other = s.stiffness < 0.2 if s.is_implicit else s.stiffness > 0.7
-    s.votes = s.votes + 1 if wants_other else max(s.votes - 1, 0)
-    if s.votes > s.patience:
-        s.patience = min(2 * s.patience, 200) if s.is_implicit else s.patience
-        s.is_implicit, s.votes, s.wants_jacobian = not s.is_implicit, 0, True
+def _choose_method(s: Frame, h: float, is_bound: bool) -> None:
+    """Explicit steps that come near the fastest time constant may be held back by it.
+
+    The implicit method then has a trial, and each that it fails doubles the wait for the next.
+    `is_bound` says that something other than the error set the step.
+    """
+    s.spell += 1
+    if s.is_implicit:
+        is_no_gain = s.stiffness < 2 and (is_bound or h < 2 * s.explicit_step)
+        s.votes = s.votes + 1 if is_no_gain or s.stiffness < 0.1 else 0
+        if s.votes > _PATIENCE:
+            is_failure = s.spell < 4 * _PATIENCE
+            s.patience = min(2 * s.patience, 4000) if is_failure else _PATIENCE
+            s.is_implicit, s.votes, s.spell = False, 0, 0
+    else:
+        weight = 4 if s.stiffness > 2 else 1 if s.stiffness > 0.1 and not is_bound else -1
+        s.votes = max(s.votes + weight, 0)
+        if s.votes > s.patience + len(s.x):
+            s.is_implicit, s.votes, s.spell = True, 0, 0
+            s.explicit_step, s.wants_jacobian = h, True
 
 
 def _take_step(s: Frame) -> None:
@@ -142,7 +157,7 @@ def _take_step(s: Frame) -> None:
     start, stop = s.start, s.stop - s.base
     s.refusals = 0
     while True:
-        wanted = min(s.step, s.max_step)
+        wanted = min(s.step, s.max_step, 100 * s.period + 2 * start)  # or it could overflow
         is_cut = start < stop <= start + 1.01 * wanted
         end = stop if is_cut else start + wanted
         h = end - start
@@ -150,6 +165,7 @@ def _take_step(s: Frame) -> None:
         if ratio <= 1 and h > 0:
             break
         _after_refusal(s, h, ratio)
+    proposed = s.step
     growth = 6.0 if ratio < 1e-4 else 0.85 * ratio ** (-0.25 if s.is_implicit else -0.2)
     if (s.refusals and growth > 1) or (s.is_implicit and 1 < growth < 1.2):
         growth = 1.0  # the second saves a factorisation
@@ -161,7 +177,7 @@ def _take_step(s: Frame) -> None:
         for i in range(len(s.x)):
             s.noise[i] = s.noise[i] if s.is_implicit else 0.0
     if s.may_change:
-        _choose_method(s)
+        _choose_method(s, h, is_cut or wanted < proposed)
     s.end = first_switch(s, start, end)
 
 

@@ -73,5 +73,5 @@ def try_explicit(s: Frame, start: float, h: float) -> float:
         weight = 1 / (max(s.peak[i], abs(point[i])) + 1e-300)
         moved = max(moved, weight * abs(change[i] - before[i]))
         turned = max(turned, weight * abs(slope[i] - stages[5, i]))
-    s.stiffness = h * turned / moved if moved > 1e-15 else 0.0
+    s.stiffness = h * turned / moved if moved > 1e-15 else h * s.radius
     return error_ratio(s, error, h)

@@ -10,10 +10,10 @@ from ironbird.graphs.checks.binding import block_code, named_ports
 from ironbird.graphs.checks.phases import class_methods
 from ironbird.graphs.contract.block import Block, is_compiled, members_of
 from ironbird.graphs.contract.continuous import Slope, form_of, joined_class, role_of
-from ironbird.graphs.contract.kernel_code import attributes_of_self, is_built_in, reachable_names
+from ironbird.graphs.contract.kernel_code import first_uses, is_built_in, reachable_names
 from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import CONTINUOUS
-from ironbird.graphs.contract.ports import Data, Event, Member, Random, State
+from ironbird.graphs.contract.ports import Event, Member, Random, State
 from ironbird.graphs.plan import Node
 
 
@@ -66,10 +66,8 @@ def _memory_obstacle(cls: type[Block], members: Mapping[str, Member], methods: K
         return "it draws a random number for each sample"
     remembers = "update" in methods or any(isinstance(m, State) for m in members.values())
     if not remembers and not is_built_in(cls):  # an output or Data can serve as memory too
-        for name in methods:
-            loaded, stored = attributes_of_self(name, methods)
-            remembers |= bool(loaded & stored & members.keys())
-            remembers |= any(isinstance(members.get(attr), Data) for attr in stored)
+        uses = (use for method in methods.values() for use in first_uses(method).items())
+        remembers = any(is_read_first and attr in members for attr, is_read_first in uses)
     return "it has memory from one sample to the next" if remembers else ""
 
 
