@@ -16,7 +16,7 @@ from ironbird.graphs.basics.values import Setting, plain
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.description import Description
 from ironbird.graphs.contract.params import CONTINUOUS
-from ironbird.graphs.plan import Node, Plan, Replay, as_notice, common_step
+from ironbird.graphs.plan import Node, Plan, as_notice, common_step
 
 from .binding import block_code
 from .continuous.parts import continuous_parts
@@ -86,10 +86,6 @@ def check(
     faults.raise_any()
     plan.clashes = list(dict.fromkeys([*_clashes(nodes), *probes.clashes]))
     plan.notices += map(as_notice, plan.clashes)
-    if not to_run:  # a replay gives its own notices when it runs
-        late = [c for s in plan.analysis.values() if isinstance(s, Replay) for c in s.plan.clashes]
-        plan.clashes += late
-        plan.notices += map(as_notice, late)
     return plan
 
 

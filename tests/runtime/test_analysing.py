@@ -123,7 +123,7 @@ def test_a_path_reaches_a_step(graph):
     assert "line_c2" in result.estimates
 
 
-def test_a_check_gives_the_clashes_of_a_block_that_is_a_step(graph):
+def test_the_run_gives_the_clashes_of_a_block_that_is_a_step(graph):
     block = Expression(expr="a + b", inputs={"a": "V", "b": "mV"})
     graph.analyse("late", block, signals={"a": "volts", "b": "volts"})
-    assert "mV" in " ".join(graph.check())
+    assert "mV" in " ".join(run(graph).notices)
