@@ -12,35 +12,31 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from ironbird.graphs.basics.clashes import unit_clashes
 from ironbird.graphs.basics.errors import ModelError
-from ironbird.graphs.contract.kernel_types import Frame, Kernel, Kernels, Vector
+from ironbird.graphs.contract.kernel_types import Kernel, Kernels, Vector
 from ironbird.graphs.contract.ports import Data, Member, State, show_shape
 
-from .declaration import Declaration
 from .factors import ROUNDING, add_product, copy_matrix, copy_vector, decorrelate, factor
-from .formulas import SampleWriter
 from .matrices import covariance, is_semidefinite, matrix
+from .model.clashes import clashes
+from .model.entries import shape_of
+from .model.formulas import SampleWriter
+from .model.units import in_units
+from .parts.angles import Angles
+from .parts.consider import Consider
+from .parts.continuous import Continuous
+from .parts.health import Health
+from .parts.process import skip, skip_at
 from .unrolling import Argument, looped, unrolled
 
 
-def skip(self: Frame) -> None:
-    """Takes the place of a method that this model does not need, which saves compiling it."""
-
-
-def skip_at(self: Frame, x: Vector) -> None:
-    """The same, for a method of one argument."""
-
-
-class Estimator(Declaration, abstract=True):
+class Estimator(Continuous, Angles, Consider, Health, abstract=True):
     _differentiates: ClassVar[bool] = True
-    point = State()  # the estimate, and so the point of linearisation
     started = State(dtype=bool)
-    sample, numbers = Data(), Data()
-    F_given, B_given, Q_given, cross = Data(), Data(), Data(), Data()
-    F_now, H_now, Q_now, R_now, drift, offset = Data(), Data(), Data(), Data(), Data(), Data()
-    Q_extra, R_extra = Data(), Data()  # what linearisation leaves out, if the filter knows
-    noise, noise_d = Data(), Data()  # the factors of Q_now
-    rows, variances, row_count = Data(), Data(), Data(dtype=int)  # a row is [H | z | cross']
+    H_now, R_now, offset, cross = Data(), Data(), Data(), Data()
+    R_extra = Data()  # what linearisation leaves out, if the filter knows
+    rows, variances = Data(), Data()  # a row is [H | z | cross']
     present, R_present, R_lower = Data(dtype=int), Data(), Data()
     is_correlated = Data(dtype=bool)
     sensor_starts, limits = Data(dtype=int), Data()
@@ -48,35 +44,29 @@ class Estimator(Declaration, abstract=True):
     wants_innovation, wants_link = Data(dtype=bool), Data(dtype=bool)
     wants_loglik = Data(dtype=bool)
     if TYPE_CHECKING:  # generated, or the filter's own
-        gather, unpack, evaluate_h, evaluate_f = Member(), Member(), Member(), Member()
+        gather, unpack, evaluate_h = Member(), Member(), Member()
 
         def try_rows(self) -> float: ...
 
     def setup(self) -> None:
         n, m = self.signal_of("H").shape[::-1]
-        self._set_dynamics(n)
-        self._set_measurement(n, m)
+        self._set_process(n)
+        self._set_continuous(n, 1 if self._differentiates else 2 * n + 1)
         self._set_rejection(m)
+        self._set_measurement(n, m)
+        self._set_angles(n)
+        self._set_consider(n)
+        self._set_health()
         self._write_kernels(n, m)
         self._unrolled: dict[str, Kernel] = {}
         if self.x0.shape not in ((), (n,), (n, 1)):
             cause = f"is {show_shape(self.x0.shape)}, but the number of states is {n}"
             raise ModelError(cause, "Give one value for each state.", param="x0")
-        self.x = self.point = np.broadcast_to(self.x0.ravel(), n)
+        self.x = self.point = np.broadcast_to(self._in_state_units("x0").ravel(), n)
         self.wants_innovation = self.is_used("innovation")
         self.wants_loglik = self.is_used("loglik")
         self.wants_link = self.is_used("backward")
         self.link, self.moved = np.full((n, 2 * n + 1), np.nan), np.zeros(n)
-
-    def _set_dynamics(self, n: int) -> None:
-        default = np.array(0.0 if self._formulas.f else 1.0)
-        self.F_now = self.F_given = matrix(default if self.F is None else self.F, n, n, "F")
-        if self.B is not None:
-            self.B_given = matrix(self.B, n, self.signal_of("u").size, "B")
-        self.Q_now = self.Q_given = covariance(np.zeros(n) if self.Q is None else self.Q, n, "Q")
-        self.Q_extra, self.noise = np.zeros((2, n, n))
-        self.drift, self.noise_d = np.zeros((2, n))
-        factor(self.Q_now, n, self.noise, self.noise_d)
 
     def _set_measurement(self, n: int, m: int) -> None:
         has_h = self.H is not None or bool(self._formulas.h)
@@ -89,7 +79,13 @@ class Estimator(Declaration, abstract=True):
                 hint = f"Add '{name}: ...'{other} or wire the port {name}."
                 raise ModelError("needs a value", hint, param=name)
         self.H_now = np.zeros((m, n)) if self.H is None else matrix(self.H, m, n, "H")
-        self.R_now = np.zeros((m, m)) if self.R is None else covariance(np.array(self.R), m, "R")
+        self.R_now = np.zeros((m, m))
+        if self.R is not None:
+            units, whole = self._channel_units(), self.unit_of("R")
+            if whole and len(set(units)) > 1 and not isinstance(self.states, dict):
+                # One unit for sensors of several kinds counts only for those that it fits.
+                units = [u if u and whole.converts_to(u**2) else None for u in units]
+            self.R_now = covariance(in_units(self.R, units, "R", whole), m, "R")
         is_full = np.count_nonzero(self.R_now) > np.count_nonzero(np.diag(self.R_now))
         self.is_correlated = is_full or len(self.signal_of("R").shape) == 2
         self.R_extra, self.R_present, self.R_lower = np.zeros((3, m, m))
@@ -98,7 +94,7 @@ class Estimator(Declaration, abstract=True):
         if self.cross_covariance is not None:
             self.cross = cross = matrix(self.cross_covariance, n, m, "cross_covariance")
             joint = np.block([[self.Q_given, cross], [cross.T, self.R_now]])
-            if self.R is not None and not is_semidefinite(joint):
+            if self.R is not None and not self._noise_varies and not is_semidefinite(joint):
                 hint = "[[Q, cross_covariance], [its transpose, R]] must be a covariance."
                 raise ModelError("is too large for Q and R", hint, param="cross_covariance")
         self.rows = np.zeros((m, n + 1 + len(self.cross)))
@@ -125,7 +121,19 @@ class Estimator(Declaration, abstract=True):
         if self.is_wired("R"):
             writer.measurement_noise(m, self.signal_of("R").shape)
         writer.measurement()
+        is_clocked = self._context.period is not None
+        if (
+            self._is_continuous
+            or self._noise_varies
+            or (self._formulas.f_reads_dt and not is_clocked)
+        ):
+            writer.span(is_clocked)
         writer.dynamics(n, 0 if self.B is None else self.signal_of("u").size)
+        if self._is_on_port("F"):
+            writer.transition_matrix(n)
+        if self._is_on_port("Q"):
+            writer.process_noise(n, self.signal_of("Q").shape)
+        writer.rates(n)
         self.sample, self.numbers = np.zeros(len(writer.slots)), writer.numbers
 
     def _unroll(self, kernel: Kernel, *arguments: Argument, memo: str = "") -> None:
@@ -138,15 +146,20 @@ class Estimator(Declaration, abstract=True):
 
     def kernels(self) -> Kernels:
         chosen = self._writer.kernels() | self._unrolled
+        chosen |= self._process_kernels() | self._continuous_kernels()
         if not self._formulas.h:
             chosen["linearise_h"] = skip_at
-        if not self._formulas.f:
-            chosen["linearise_f"] = Estimator.apply_control
-        if self.cross_covariance is None and self._differentiates:
+        if not self.angles:
+            chosen["wrap_sample"] = skip
+        if not self.angle_states:
+            chosen |= {"wrap_states": skip, "turn_link": skip}
+        if not self.consider:
+            chosen |= {"before_update": skip, "after_update": skip}
+        if self.cross_covariance is None and self._differentiates and not self._noise_varies:
             chosen["renew_noise"] = skip
         if self.reject_nis is None and self.reject_probability is None:
             chosen["screen"] = skip
-        if not self.is_correlated and (len(self.offset) == 1 or np.ndim(self.R) < 2):
+        if not self.is_correlated and (len(self.offset) == 1 or len(shape_of(self.R)) < 2):
             chosen["separate"] = skip
         if not any(map(self.is_used, ("P", "sigma", "backward"))):
             chosen["write_covariance"] = skip
@@ -164,10 +177,16 @@ class Estimator(Declaration, abstract=True):
         self.evaluate_h(x, self.offset)
         add_product(self.offset, self.H_now, x, -1.0)
 
+    def wrap_sample(self) -> None:
+        for i in range(len(self.offset)):
+            if self.channel_turns[i]:
+                self.bring_near(self.H_now[i], self.offset[i], i)
+
     def take_sample(self) -> None:
         """Leave the rows of this tick's sample ready to be absorbed."""
         self.unpack()
         self.linearise_h(self.point)
+        self.wrap_sample()
         if self.wants_innovation:
             for i in range(len(self.offset)):
                 self.innovation[i] = self.sample[i] - self.offset[i]
@@ -214,7 +233,9 @@ class Estimator(Declaration, abstract=True):
         for sensor in range(len(self.sensor_starts) - 1):
             first, end = self.sensor_starts[sensor], self.sensor_starts[sensor + 1]
             self.select(first, end)
-            fails = self.row_count > 0 and self.try_rows() > self.limits[self.row_count - 1]
+            nis = self.try_rows() if self.row_count else 0.0
+            fails = self.row_count > 0 and nis > self.limits[self.row_count - 1]
+            self.watch_sensor(sensor, nis, fails)
             self.mark(sensor, fails)
             for i in range(first, end if fails else first):
                 self.sample[i] = math.nan
@@ -227,16 +248,10 @@ class Estimator(Declaration, abstract=True):
 
     # The prediction.
 
-    def linearise_f(self, x: Vector) -> None:
-        self.evaluate_f(x, self.drift)
-        add_product(self.drift, self.F_now, x, -1.0)
-
-    def apply_control(self, x: Vector) -> None:
-        self.evaluate_f(x, self.drift)
-
     def prepare_prediction(self, x: Vector) -> None:
         if len(self.cross):
             copy_matrix(self.F_now, self.F_given)
+        self.read_noise(x)
         self.linearise_f(x)
         for i in range(len(x)):
             if not math.isfinite(self.drift[i]):
@@ -283,3 +298,14 @@ class Estimator(Declaration, abstract=True):
             self.backward[i, 2 * n + 1] = self.x[i]
             for j in range(n):
                 self.backward[i, 2 * n + 2 + j] = self.P[i, j]
+        self.turn_link()
+
+    def turn_link(self) -> None:
+        """The link was found before the states wrapped."""
+        n = len(self.point)
+        for i in range(n):
+            for j in range(n):
+                self.backward[i, n] -= self.backward[i, j] * self.turned[j]
+
+
+unit_clashes.register(Estimator, clashes)

@@ -69,6 +69,42 @@ def expand(lower: Matrix, d: Vector, matrix: Matrix) -> None:
             matrix[i, j] = matrix[j, i] = total
 
 
+def add_outer(lower: Matrix, d: Vector, direction: Vector) -> None:
+    """Add direction direction' to the matrix, after Agee and Turner. It overwrites `direction`."""
+    weight = 1.0
+    for j in range(len(d)):
+        part = direction[j]
+        total = d[j] + weight * part * part
+        if total > 0:
+            share = weight * part / total
+            weight, d[j] = weight * d[j] / total, total
+            for i in range(j + 1, len(d)):
+                direction[i] -= part * lower[i, j]
+                lower[i, j] += share * direction[i]
+
+
+def peel(matrix: Matrix, sigmas: Vector, least: float, direction: Vector) -> bool:
+    """Take direction direction' from a matrix that is semidefinite but for its errors.
+
+    It starts from the variance that is the largest share of its sigma squared, which keeps the
+    errors small. False once no share is above `least`.
+    """
+    n, pivot = len(sigmas), -1
+    for i in range(n):
+        if sigmas[i] > 0 and matrix[i, i] > least * sigmas[i] ** 2:
+            pivot, least = i, matrix[i, i] / sigmas[i] ** 2
+    if pivot < 0:
+        return False
+    for i in range(n):
+        most = sigmas[i] * math.sqrt(least)
+        direction[i] = min(max(matrix[i, pivot] / math.sqrt(matrix[pivot, pivot]), -most), most)
+    for i in range(n):
+        for j in range(n):
+            matrix[i, j] -= direction[i] * direction[j]
+    matrix[pivot, pivot] = 0.0
+    return True
+
+
 def decorrelate(rows: Matrix, count: int, lower: Matrix) -> None:
     """Mix measurement rows so that their noises are independent, given the factor of R."""
     for i in range(1, count):

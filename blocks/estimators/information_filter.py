@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
-from ironbird.graphs.contract.kernel_types import Kernels, Matrix
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix, Vector
 from ironbird.graphs.contract.ports import Data, Member, State
 
 from . import matrices
-from .declaration import WithFormulas
-from .estimator import Estimator, skip
+from .estimator import Estimator
 from .factors import copy_matrix, factor, fill
 from .information import (
     carry,
@@ -29,7 +28,11 @@ from .information import (
     transform,
     weigh_in,
 )
+from .model.declaration import WithFormulas
+from .parts.process import skip
 from .unrolling import Argument
+
+_FAINT = 1e-8  # of a column of U; its square is lost in rounding
 
 
 class InformationFilter(WithFormulas, Estimator, abstract=True):
@@ -56,19 +59,21 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
         self._unroll_kernels(n)
         self.spare = self.prior
         self.is_walk = np.array_equal(self.F_given, np.eye(n)) and not len(self.cross)
-        self.is_static = self.is_walk and self.B is None and not self.Q_given.any()
+        is_still = self.B is None and not self.Q_given.any() and not self._noise_varies
+        self.is_static = self.is_walk and is_still
         if self.is_static:
             self.link = np.eye(n, 2 * n + 1)
 
     def _unroll_kernels(self, n: int) -> None:
         # Only a constant model settles, and several channels would take turns in one memo.
-        settles = self.Q is not None and self.H is not None and self.R is not None and not self.f
+        settles = self.Q is not None and self.H is not None and self.R is not None
+        settles &= not (self._f_varies or self._noise_varies or bool(self.consider))
         update_memo = "update_memo" if settles and len(self.offset) == 1 else ""
         self.stages = np.zeros((n + 1, n + 1))
         info, row = Argument((n, n + 1), "augmented"), Argument((n + 1,), "augmented")
         stages = Argument(self.stages.shape, "scratch")
         self._unroll(fold, info, row, Argument(()), stages, memo=update_memo)
-        if (self.F is None and not self.f) or self.cross_covariance is not None:
+        if (self.F is None and not self._f_varies) or self.cross_covariance is not None:
             return
         self.factors, self.weighted = np.zeros((3 * n + 4, n)), np.zeros((2 * n + 2, 2 * n))
         self.noise_reversed, self.noise_d_reversed = np.zeros((n, n)), np.zeros(n)
@@ -79,8 +84,11 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
         self._unroll(carry, info, *model, *noise, *scratch, memo="prediction_memo" * settles)
 
     def _set_prior(self, n: int) -> None:
-        prior = matrices.covariance(self.P0, n, "P0")
+        prior = matrices.covariance(self._in_state_units("P0"), n, "P0")
         known = np.isfinite(np.diag(prior))
+        if self.consider and not known[self.considered].all():
+            hint = "Give each consider state a finite variance."
+            raise ModelError("leaves a consider state without a prior", hint, param="P0")
         count = int(known.sum())
         lower, d = np.zeros((count, count)), np.zeros(count)
         factor(prior[np.ix_(known, known)], count, lower, d)
@@ -106,34 +114,45 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
         reach = np.hstack([self.F_given, self.noise * (self.noise_d > 0)])
         for axis in 0, 1:
             reach /= np.maximum(abs(reach).max(axis, keepdims=True), 1e-300)
-        if not self.f and np.linalg.matrix_rank(reach) < len(reach):
+        is_fixed = not (self._f_varies or self._noise_varies)
+        if is_fixed and np.linalg.matrix_rank(reach) < len(reach):
             hint = "An srif cannot know a state exactly: add to Q, or use a kalman_filter."
             raise ModelError("is singular where Q gives no noise", hint, param="F")
 
     def kernels(self) -> Kernels:
         chosen = dict(super().kernels())
-        if self.f or self.cross_covariance is not None:
+        if not self._noise_varies:
+            chosen["reverse_noise"] = skip
+        if not self.angle_states:
+            chosen["wrap_estimate"] = skip
+        if self._f_varies or self.cross_covariance is not None:
             chosen["walk"] = skip
         if self.cross_covariance is not None:
             chosen["transform"] = InformationFilter.transform_in_place
-        elif self.F is None and not self.f:
+        elif self.F is None and not self._f_varies:
             chosen["transform"] = skip
-            if self.Q is None and self.B is None:
+            if not self._has_noise and self.B is None:
                 chosen |= {"predict": skip, "advance": skip, "smooth": skip}
         return chosen
 
     def step(self) -> None:
+        self.lapse()
         if self.started:
             self.predict()
         self.gather()
-        self.correct()
+        self.correct(True)
+        self.wrap_estimate()
         self.write_estimate()
         self.write_backward()
         self.started = True
 
-    def correct(self) -> None:
+    def correct(self, is_final: bool) -> None:
         self.take_sample()
+        self.before_update()
         nis, log_volume = self.absorb(self.info)
+        self.after_update()
+        if is_final and self.is_determined:
+            self.watch(nis)
         self.nis = nis if self.row_count else math.nan
         self.loglik = 0.0 - 0.5 * (nis + log_volume)
         if not self.is_determined:
@@ -156,6 +175,36 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
                 log_variance = math.log(total) if self.wants_loglik else 0.0
             log_volume += math.log(2 * math.pi) + log_variance
         return nis, log_volume
+
+    def wrap_estimate(self) -> None:
+        fill(self.turned, 0.0)
+        if self.is_determined:
+            self.wrap_states()
+            self.shift_by(self.turned)
+
+    def moments(self, mean: Vector, matrix: Matrix) -> bool:
+        """A faint prior stands in for what is not determined, and leaves the rest as it is."""
+        n, is_determined = len(mean), has_full_rank(self.info)
+        copy_matrix(self.spare, self.info)
+        for j in range(0 if is_determined else n):
+            fill(self.row, 0.0)
+            for i in range(j + 1):
+                self.row[j] = max(self.row[j], _FAINT * abs(self.info[i, j]))
+            self.row[j] = self.row[j] or 1.0
+            self.row[n] = self.row[j] * self.point[j]
+            rotate_in(self.spare, self.row)
+        solve(self.spare, mean)
+        covariance(self.spare, self.inverse, matrix)
+        return is_determined
+
+    def shift_by(self, shift: Vector) -> None:
+        n = len(shift)
+        for i in range(n):
+            for j in range(i, n):
+                self.info[i, n] += self.info[i, j] * shift[j]
+
+    def widen(self, direction: Vector) -> None:
+        diffuse(self.info, direction, self.row)
 
     def try_rows(self) -> float:
         copy_matrix(self.spare, self.info)
@@ -203,6 +252,7 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
         """The link is found on a copy, so that no estimate depends on whether it is wanted."""
         if self.wants_link:
             self.link_transform()
+        self.reverse_noise()
         noise, noise_d = self.noise_reversed, self.noise_d_reversed
         if not self.is_determined or math.isnan(
             self.carry(
@@ -210,6 +260,13 @@ class InformationFilter(WithFormulas, Estimator, abstract=True):
             )
         ):
             transform(self.info, self.F_now, self.drift, self.noise, self.noise_d, self.work)
+
+    def reverse_noise(self) -> None:
+        n = len(self.point)
+        for i in range(n):
+            for j in range(n):
+                self.inverse[i, j] = self.Q_now[n - 1 - i, n - 1 - j]
+        factor(self.inverse, n, self.noise_reversed, self.noise_d_reversed)
 
     def link_transform(self) -> None:
         copy_matrix(self.spare, self.info)

@@ -10,13 +10,14 @@ import numpy as np
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.kernel_types import Kernels
-from ironbird.graphs.contract.params import Array, Flag, Integer, param
+from ironbird.graphs.contract.params import Flag, Integer, param
 from ironbird.graphs.contract.ports import Data, Event, Input, Output, Port, State
 
-from .estimator import skip, skip_at
 from .factors import copy_matrix, copy_vector, fill
 from .information import has_full_rank, is_well_conditioned, solve
 from .information_filter import InformationFilter
+from .model.entries import Entries, table_of
+from .parts.process import skip, skip_at
 
 
 class SRIF(InformationFilter):
@@ -36,7 +37,7 @@ class SRIF(InformationFilter):
         {type: srif, states: [a, b], h: ["a * exp(b * t)"], R: 0.01, x0: [1, 0], P0: [1, 1]}
     """
 
-    P0: Array = param("Prior covariance; .inf is no prior.", default=math.inf, finite=False)
+    P0: Entries = param("Prior covariance; .inf is no prior.", default=math.inf, finite=False)
     window: Integer = param("The most samples in a window.", default=None, minimum=1)
     passes: Integer = param("Passes over each window.", default=1, minimum=1)
     restart: Flag = param("Whether each window starts from the prior.", default=True)
@@ -54,7 +55,9 @@ class SRIF(InformationFilter):
 
     def ports(self) -> dict[str, Port]:
         ports = super().ports()
-        is_open = bool(np.isinf(self.P0).any()) or not self.count_prior
+        table = table_of(self.P0)
+        prior = [c.magnitude for c in table.cells if not isinstance(c, str)] if table else self.P0
+        is_open = bool(np.isinf(prior).any()) or not self.count_prior
         for name in "x", "P", "sigma":
             output = ports[name]
             assert isinstance(output, Output)
@@ -67,6 +70,9 @@ class SRIF(InformationFilter):
         if not (self.count_prior or (self.window and self.restart)):
             hint = "Add 'window: ...', and leave restart on."
             raise ModelError("acts only on windows that restart", hint, param="count_prior")
+        if self.consider and not self.count_prior:
+            hint = "A consider state is known by its prior alone; leave count_prior on."
+            raise ModelError("has both consider and count_prior: false", hint, param="consider")
         return ports
 
     def setup(self) -> None:
@@ -78,7 +84,9 @@ class SRIF(InformationFilter):
             )
         self.opening = self.prior
         is_read = not self.window and (self.is_used("x") or self.wants_link)
-        self.wants_point = is_read or self.wants_innovation or bool(self.f or self.h)
+        is_needed = self.f or self.h or self.angles or self.angle_states
+        is_needed = is_needed or self._is_continuous or self._noise_varies
+        self.wants_point = is_read or self.wants_innovation or bool(is_needed)
         self.pass_count = passes = max(self.passes, 1 if self.count_prior else 2)
         kept = self.window if passes > 1 else 0
         linked = 0 if self.is_static else kept
@@ -97,6 +105,7 @@ class SRIF(InformationFilter):
         return chosen
 
     def step_in_window(self) -> None:
+        self.lapse()
         if self.gate or not self.restart:
             if not self.count and self.restart:
                 copy_matrix(self.info, self.prior)
@@ -113,8 +122,9 @@ class SRIF(InformationFilter):
             for done in range(self.pass_count):
                 is_bare = done == self.pass_count - 1 and not self.count_prior
                 if done and self.is_determined:
-                    self.replay(is_bare)
+                    self.replay(is_bare, done == self.pass_count - 1)
                 self.finish_pass(is_bare)
+            self.wrap_estimate()
             self.write_estimate()
             self.count, self.holds_guess, self.closed = 0, False, True
             if not (self.gate or self.restart):
@@ -129,7 +139,7 @@ class SRIF(InformationFilter):
             # The first estimates without a prior are wild, so x0 is the better first guess.
             self.holds_guess = self.pass_count > 1 and not self.is_determined
         self.gather()
-        self.correct()
+        self.correct(self.pass_count == 1)
         self.count += 1
 
     def idle(self) -> None:
@@ -166,7 +176,7 @@ class SRIF(InformationFilter):
                     total += self.links[k, i, j] * self.path[k, j]
                 self.path[k - 1, i] = total
 
-    def replay(self, is_bare: bool) -> None:
+    def replay(self, is_bare: bool, is_final: bool) -> None:
         """One Gauss-Newton step, about the last pass's smoothed path. A bare one has no prior."""
         if not self.is_static:
             self.smooth()
@@ -186,5 +196,10 @@ class SRIF(InformationFilter):
                 self.sample[i] = self.samples[k, i]
             self.unpack()
             self.linearise_h(self.point)
+            self.wrap_sample()
             self.select(0, len(self.offset))
-            self.absorb(self.info)
+            self.before_update()
+            nis = self.absorb(self.info)[0]
+            self.after_update()
+            if is_final:
+                self.watch(nis)

@@ -8,13 +8,17 @@ from typing import ClassVar
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
-from ironbird.graphs.contract.kernel_types import Matrix, Vector
+from ironbird.graphs.contract.kernel_types import Kernels, Matrix, Vector
 from ironbird.graphs.contract.params import Real, param
 from ironbird.graphs.contract.ports import Data
 
-from .declaration import WithFormulas
-from .factors import add_product
+from .factors import add_product, copy_vector
 from .kalman import KalmanFilter
+from .model.declaration import WithFormulas
+from .parts.angles import whole_turns
+from .parts.process import skip
+
+_MOST_LEGS = 10_000.0
 
 
 class UKF(WithFormulas, KalmanFilter):
@@ -33,6 +37,7 @@ class UKF(WithFormulas, KalmanFilter):
     beta: Real = param("Weight of the centre in a covariance; 2 suits a Gaussian.", default=2)
     kappa: Real = param("Secondary spread.", default=0)
     spread, centre_weight, probe, h_values, f_values = Data(), Data(), Data(), Data(), Data()
+    f_way, h_way = Data(), Data()
 
     def setup(self) -> None:
         super().setup()
@@ -47,23 +52,71 @@ class UKF(WithFormulas, KalmanFilter):
         self.probe = np.zeros(n)
         self.h_values, self.f_values = np.zeros((2 * n + 1, m)), np.zeros((2 * n + 1, n))
         self.is_correlated = True
+        self.f_way, self.h_way = np.zeros(n), np.zeros(m)
+
+    def kernels(self) -> Kernels:
+        chosen = dict(super().kernels())
+        if not self.angles:
+            chosen["unwrap_h"] = skip
+        if not self.angle_states:
+            chosen["unwrap_f"] = skip
+        return chosen
 
     def linearise_h(self, x: Vector) -> None:
         for k in range(len(self.h_values)):
-            self.place(k)
+            self.place(k, 1.0)
             self.evaluate_h(self.probe, self.h_values[k])
+        self.unwrap_h()
         self.regress(self.h_values, self.H_now, self.offset, self.R_extra)
 
     def linearise_f(self, x: Vector) -> None:
         for k in range(len(self.f_values)):
-            self.place(k)
+            self.place(k, 1.0)
             self.evaluate_f(self.probe, self.f_values[k])
+        self.unwrap_f()
         self.regress(self.f_values, self.F_now, self.drift, self.Q_extra)
 
-    def place(self, k: int) -> None:
-        """Sigma point k: n on one side, n on the other, then the centre."""
+    def step_along(self, x: Vector) -> None:
+        """All points take the same steps, so the solver's errors do not pass for curvature."""
+        for k in range(len(self.f_values)):
+            self.place(k, 1.0)
+            copy_vector(self.flowing[k], self.probe)
+        self.flow()
+        self.regress(self.flowing[: len(self.f_values)], self.F_now, self.drift, self.Q_extra)
+
+    def unwrap_h(self) -> None:
+        for k in range(len(self.h_values) - 1):
+            legs, near = self.legs_to(k), self.h_way
+            copy_vector(near, self.h_values[-1])
+            for leg in range(1, legs + 1):
+                if legs > 1:
+                    self.place(k, leg / legs)
+                    self.evaluate_h(self.probe, self.h_values[k])
+                _follow(self.h_values[k], near, self.channel_turns)
+
+    def unwrap_f(self) -> None:
+        for k in range(len(self.f_values) - 1):
+            legs, near = self.legs_to(k), self.f_way
+            copy_vector(near, self.f_values[-1])
+            for leg in range(1, legs + 1):
+                if legs > 1:
+                    self.place(k, leg / legs)
+                    self.evaluate_f(self.probe, self.f_values[k])
+                _follow(self.f_values[k], near, self.state_turns)
+
+    def legs_to(self, k: int) -> int:
+        """An angle is followed out from the centre, in legs that turn no state by a quarter."""
+        self.place(k, 1.0)
+        most = 0.0
+        for i in range(len(self.point)):
+            if self.state_turns[i]:
+                most = max(most, abs(self.probe[i] - self.point[i]) / self.state_turns[i])
+        return 1 + int(min(4 * most, _MOST_LEGS))
+
+    def place(self, k: int, share: float) -> None:
+        """A share of the way to sigma point k: n on one side, n on the other, then the centre."""
         n = len(self.point)
-        side = 1.0 if k < n else -1.0 if k < 2 * n else 0.0
+        side = share if k < n else -share if k < 2 * n else 0.0
         reach = side * self.spread * math.sqrt(self.d[k % n])
         for i in range(n):
             self.probe[i] = self.point[i] + reach * self.lower[i, k % n]
@@ -92,3 +145,9 @@ class UKF(WithFormulas, KalmanFilter):
                     total += values[j, i] * values[j, other]
                 scatter[i, other] = scatter[other, i] = total
         add_product(intercept, slope, self.point, -1.0)
+
+
+def _follow(values: Vector, near: Vector, turns: Vector) -> None:
+    """Bring each angle within half a turn of `near`, which then takes its value."""
+    for i in range(len(values)):
+        near[i] = values[i] = values[i] - whole_turns(values[i] - near[i], turns[i])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import ironbird as ib
 from ironbird.analysis.signals.smoothing import smooth
 from ironbird.blocks import EKF, SRIF, UKF, Expression
-from ironbird.blocks.estimators.formulas import Formulas, SampleWriter
+from ironbird.blocks.estimators.model.formulas import Formulas, SampleWriter
 from ironbird.graphs.basics.syntax import FUNCTIONS
 from ironbird.testing import assert_conforms, drive
 from ironbird.testing.jacobian import assert_jacobian

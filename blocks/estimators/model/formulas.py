@@ -1,6 +1,7 @@
-"""An estimator's f and h, and the kernels that gather what they read into one sample.
+"""An estimator's formulas, and the kernels that gather what they read into one sample.
 
-The sample is z, then H and R if they arrive on ports, then each input element that is read.
+The sample is z, then H and R if they arrive on ports, then each input element that is read,
+and what else the next prediction needs.
 Formulas see only the sample, so a stored one can be replayed.
 """
 
@@ -30,21 +31,45 @@ class Formulas:
         f: Any = None,
         h: Any = None,
         inputs: Mapping[str, Unit | None] | None = None,
+        *,
+        derivatives: Any = None,
+        noise: Mapping[Shape, str] | None = None,
+        noise_param: str = "Q",
     ) -> None:
+        """`noise` holds those entries of Q or Q_density that are formulas."""
         self.states = tuple(states or ())
         self.f, self.h = _vector(f, "f"), _vector(h, "h")
-        if (self.f or self.h) and not states:
+        self.derivatives = _vector(derivatives, "derivatives")
+        self.noise_texts, self.noise_param = dict(noise or {}), noise_param
+        self.noise = _vector(list(self.noise_texts.values()) or None, noise_param)
+        if (self.f or self.h or self.derivatives) and not states:
             raise ModelError("needs a value", "Name them, like states: [p, v].", param="states")
         for name in self.states:
             if not _is_name(name) or name in (*CLOCK_NAMES, *CONSTANTS, *(inputs or ())):
                 cause = f"{brief(name)} cannot name a state"
                 raise ModelError(cause, "Choose a plain word that is not in use.", param="states")
-        if self.f and len(self.f) != len(self.states):
-            cause = f"has {len(self.f)} expressions for {len(self.states)} states"
-            raise ModelError(cause, "Give the next value of each state, in order.", param="f")
-        self.inputs = input_names(self.h, inputs, "h", self.states)
-        self.inputs |= input_names(self.f, inputs, "f", self.states)
-        self.read_by_h = {name for tree in self.h for name in free_names(tree)}
+        groups = {
+            "h": self.h,
+            "f": self.f,
+            "derivatives": self.derivatives,
+            noise_param: self.noise,
+        }
+        for param, what in ("f", "next value"), ("derivatives", "rate"):
+            if groups[param] and len(groups[param]) != len(self.states):
+                cause = f"has {len(groups[param])} expressions for {len(self.states)} states"
+                raise ModelError(cause, f"Give the {what} of each state, in order.", param=param)
+        self.inputs: dict[str, Unit | None] = {}
+        for param, trees in groups.items():
+            self.inputs |= input_names(trees, inputs, param, self.states)
+        self.read_by_h = _names(self.h)
+        self.f_reads_dt = "dt" in _names(self.f) and "dt" not in self.inputs
+        self.is_linear = all(_is_linear(tree, set(self.states)) for tree in self.derivatives)
+        of_density = _names(self.noise if noise_param == "Q_density" else [])
+        self.has_exact_step = (
+            self.is_linear
+            and "t" not in _names(self.derivatives)
+            and of_density.isdisjoint(["t", *self.states])
+        )
 
     def state_units(self, channels: Sequence[Unit | None]) -> dict[str, Unit | None]:
         """A state that h gives as it stands is in the unit of that channel."""
@@ -53,6 +78,35 @@ class Formulas:
             if isinstance(tree, ast.Name) and tree.id in units:
                 units[tree.id] = units[tree.id] or unit
         return units
+
+
+def _names(trees: Iterable[ast.expr]) -> set[str]:
+    return {name for tree in trees for name in free_names(tree)}
+
+
+def _is_linear(node: ast.expr, states: set[str]) -> bool:
+    """Whether it is a sum of states, with factors and a remainder that hold none."""
+
+    def is_free(part: ast.expr) -> bool:
+        return states.isdisjoint(free_names(part))
+
+    match node:
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
+            parts = [operand]
+        case ast.BinOp(left=left, op=ast.Add() | ast.Sub(), right=right):
+            parts = [left, right]
+        case ast.BinOp(left=left, op=ast.Mult() | ast.Div(), right=right) if is_free(right):
+            parts = [left]
+        case ast.BinOp(left=left, op=ast.Mult(), right=right) if is_free(left):
+            parts = [right]
+        case (
+            ast.IfExp(test=test, body=yes, orelse=no)
+            | ast.Call(func=ast.Name(id="where"), args=[test, yes, no])
+        ) if is_free(test):
+            parts = [yes, no]
+        case _:
+            return isinstance(node, ast.Name) or is_free(node)
+    return all(_is_linear(part, states) for part in parts)
 
 
 def _is_name(text: str) -> bool:
@@ -73,6 +127,13 @@ def elements(attr: str, shape: Shape) -> list[str]:
     return [f"self.{attr}{list(index) if index else ''}" for index in np.ndindex(shape)]
 
 
+_ARGUMENTS = {
+    **dict.fromkeys(("gather", "update", "unpack", "lapse", "span"), "self"),
+    **dict.fromkeys(("evaluate_h", "evaluate_f"), "self, x, value"),
+    **dict.fromkeys(("evaluate_slope", "evaluate_noise"), "self, t, x, value"),
+}
+
+
 class SampleWriter(Printer):
     """Writes the kernels. Each port element that they read gets a slot in `self.sample`."""
 
@@ -84,9 +145,7 @@ class SampleWriter(Printer):
         super().__init__(places, "h")
         self.formulas, self.differentiate = formulas, differentiate
         self.slots: dict[str, str] = {}
-        self.lines: dict[str, list[str]] = {
-            name: [] for name in ("gather", "update", "unpack", "evaluate_h", "evaluate_f")
-        }
+        self.lines: dict[str, list[str]] = {name: [] for name in _ARGUMENTS}
         self._read: list[str] = []
 
     def slot(self, source: str, kernel: str = "gather") -> str:
@@ -107,25 +166,33 @@ class SampleWriter(Printer):
             self.slot(f"{source} if self.fresh{number} else math.nan")
 
     def measurement_matrix(self, rows: int, columns: int) -> None:
-        self._matrix_port("H_", "H_now", rows, columns)
+        self._matrix_port("H_", "self.H_now", rows, columns)
         for i in range(rows):
             self._miss(i, elements("H_", (rows, columns))[i * columns : (i + 1) * columns])
 
     def measurement_noise(self, size: int, shape: Shape) -> None:
         variances = elements("R_", shape) * (1 if shape else size)
         if len(shape) == 2:
-            self._matrix_port("R_", "R_now", size, size)
+            self._matrix_port("R_", "self.R_now", size, size)
             variances = variances[:: size + 1]
         for i, source in enumerate(variances):
             self._miss(i, [source])
             if len(shape) < 2:
                 self.lines["unpack"].append(f"self.R_now[{i}, {i}] = {self.slot(source)}")
 
-    def _matrix_port(self, port: str, target: str, rows: int, columns: int) -> None:
+    def _matrix_port(
+        self,
+        port: str,
+        target: str,
+        rows: int,
+        columns: int,
+        keep: str = "gather",
+        use: str = "unpack",
+    ) -> None:
         loops = [f"for i in range({rows}):", f"    for j in range({columns}):"]
         slot = f"self.sample[{len(self.slots)} + {columns} * i + j]"
-        self.lines["gather"] += [*loops, f"        {slot} = self.{port}[i, j]"]
-        self.lines["unpack"] += [*loops, f"        self.{target}[i, j] = {slot}"]
+        self.lines[keep] += [*loops, f"        {slot} = self.{port}[i, j]"]
+        self.lines[use] += [*loops, f"        {target}[i, j] = {slot}"]
         self.slots |= dict.fromkeys(elements(port, (rows, columns)), "")
 
     def _miss(self, channel: int, sources: Iterable[str]) -> None:
@@ -151,6 +218,42 @@ class SampleWriter(Printer):
             for i in range(size)
         ]
 
+    def span(self, is_clocked: bool) -> None:
+        """The start and the length of a prediction. On events, dt is the time between them."""
+        start = self.slot("self.t", "update")
+        length = "self.dt" if is_clocked else self.slot(f"self.t - {start}", "lapse")
+        self._clock("dt", length)
+        self.lines["span"] = [f"return {start}, {length}"]
+
+    def _clock(self, name: str, source: str) -> None:
+        if name not in self.formulas.inputs:
+            self.places[name] = source, ()
+
+    def transition_matrix(self, size: int) -> None:
+        self._matrix_port("F_", "self.F_now", size, size, "update", "evaluate_f")
+
+    def process_noise(self, size: int, shape: Shape) -> None:
+        if len(shape) == 2:
+            self._matrix_port("Q_", "value", size, size, "update", "evaluate_noise")
+            return
+        for i, source in enumerate(elements("Q_", shape) * (1 if shape else size)):
+            self.lines["evaluate_noise"].append(f"value[{i}, {i}] = {self.slot(source, 'update')}")
+
+    def rates(self, size: int) -> None:
+        """The derivatives and the formulas of the noise, in which t runs on within a step."""
+        formulas = self.formulas
+        self._clock("t", "t")
+        self.param = "derivatives"
+        self.differentiate = True  # the noise needs the Jacobian, even where the estimate does not
+        self.lines["evaluate_slope"] = self._evaluation(formulas.derivatives, "self.jacobian") or [
+            f"value[{i}] = 0.0" for i in range(size)
+        ]
+        self.param = formulas.noise_param
+        for place, tree in zip(formulas.noise_texts, formulas.noise, strict=True):
+            places = [(place[0], place[-1])] if place else [(i, i) for i in range(size)]
+            targets = " = ".join(f"value[{i}, {j}]" for i, j in places)
+            self.lines["evaluate_noise"].append(f"{targets} = {self(tree)}")
+
     def _evaluation(self, trees: Sequence[ast.expr], jacobian: str) -> list[str]:
         if not trees or not self.differentiate:
             return [f"value[{i}] = {self(tree)}" for i, tree in enumerate(trees)]
@@ -159,7 +262,4 @@ class SampleWriter(Printer):
         return linearisation(trees, self, self.formulas.states, "value", jacobian)
 
     def kernels(self) -> dict[str, Kernel]:
-        return {
-            name: define(name, lines, "self, x, value" if "evaluate" in name else "self")
-            for name, lines in self.lines.items()
-        }
+        return {name: define(name, lines, _ARGUMENTS[name]) for name, lines in self.lines.items()}

@@ -1,0 +1,1 @@
+"""What a user writes of an estimator: parameters, ports, units and formulas."""
