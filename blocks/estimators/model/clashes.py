@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ironbird.blocks.common.formula_units import formula_clashes
+from ironbird.blocks.common.formula_units import formula_clashes, term_clashes
 from ironbird.graphs.basics.errors import Fault
 from ironbird.graphs.basics.units import Unit
 
@@ -26,8 +26,9 @@ def clashes(block: Declaration) -> Iterator[Fault]:
     states = [names[name] for name in formulas.states] or list(declared.values())
 
     def follow(param: str, texts: object, wanted: Units, role: str) -> Iterator[Fault]:
-        return formula_clashes(param, texts, names, wanted, role)
+        return formula_clashes(param, texts, names, wanted, role, block.let)
 
+    yield from term_clashes(block.let, names)
     if len(channels) == len(formulas.h):
         yield from follow("h", vars(block).get("h"), channels, "its measurement is in")
     if formulas.f:

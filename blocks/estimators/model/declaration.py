@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ironbird.blocks.common.formulas import InputNames
+from ironbird.blocks.common.terms import LET_DOC, NamedTerms
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.basics.units import Unit
 from ironbird.graphs.contract.block import Block
@@ -48,6 +49,7 @@ class Declaration(Block, abstract=True):
     inputs: InputNames = param(
         "Inputs of the formulas; by default, their other names.", default=None
     )
+    let: NamedTerms = param(LET_DOC, default=None)
     angles: Names = param("Channels of z that wrap, by index or by sensor.", default=None)
     angle_states: Names = param("States that wrap.", default=None)
     consider: Names = param(
@@ -97,6 +99,7 @@ class Declaration(Block, abstract=True):
             self.states,
             *(self.f, self.h) if isinstance(self, WithFormulas) else (None, None),
             self.inputs,
+            let=self.let,
             derivatives=self.derivatives,
             noise=table.formulas if table else {},
             noise_param=param,

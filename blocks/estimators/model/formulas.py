@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.blocks.common.formulas import CLOCK_NAMES, Printer, define, input_names, parse_all
+from ironbird.blocks.common.formulas import CLOCK_NAMES, Printer, define, input_names
+from ironbird.blocks.common.terms import Terms
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.basics.syntax import CONSTANTS, free_names, parse_expression
 from ironbird.graphs.basics.units import Unit
@@ -32,16 +33,18 @@ class Formulas:
         h: Any = None,
         inputs: Mapping[str, Unit | None] | None = None,
         *,
+        let: Mapping[str, Any] | None = None,
         derivatives: Any = None,
         noise: Mapping[Shape, str] | None = None,
         noise_param: str = "Q",
     ) -> None:
         """`noise` holds those entries of Q or Q_density that are formulas."""
         self.states = tuple(states or ())
-        self.f, self.h = _vector(f, "f"), _vector(h, "h")
-        self.derivatives = _vector(derivatives, "derivatives")
+        terms = Terms(let, [*self.states, *(inputs or ())])
+        self.f, self.h = _vector(terms, f, "f"), _vector(terms, h, "h")
+        self.derivatives = _vector(terms, derivatives, "derivatives")
         self.noise_texts, self.noise_param = dict(noise or {}), noise_param
-        self.noise = _vector(list(self.noise_texts.values()) or None, noise_param)
+        self.noise = _vector(terms, list(self.noise_texts.values()) or None, noise_param)
         if (self.f or self.h or self.derivatives) and not states:
             raise ModelError("needs a value", "Name them, like states: [p, v].", param="states")
         for name in self.states:
@@ -116,8 +119,8 @@ def _is_name(text: str) -> bool:
         return False
 
 
-def _vector(formula: Any, param: str) -> list[ast.expr]:
-    shape, trees = ((), []) if formula is None else parse_all(formula, param)
+def _vector(terms: Terms, formula: Any, param: str) -> list[ast.expr]:
+    shape, trees = ((), []) if formula is None else terms.parse(formula, param)
     if len(shape) > 1:
         raise ModelError("is a list of lists", "Give one flat list of expressions.", param=param)
     return trees

@@ -208,6 +208,22 @@ def test_a_window_replays_the_times_between_its_events():
     assert_allclose(result["window"][0], result["plain"][-1], 1e-9)
 
 
+@all_four
+def test_named_terms_reach_every_formula(kind):
+    let = {"pull": "c - 4 * a", "rates": ["b", "pull - 0.3 * b", "-c / 2"], "shake": "0.1 * k"}
+    model = kind(**LINEAR, let=let, derivatives="rates", Q_density=[0, "2 * shake", "shake"])
+    step, noise = van_loan(A, DENSITY, 1)
+    assert_like_filterpy(run(model, Z, k=np.ones(12)), [step] * 12, [noise] * 12)
+
+
+@with_formulas
+def test_named_terms_in_f_and_h(kind):
+    let = {"seen": ["a + c", "0.5 * a + b - c"], "both": "a + b"}
+    model = kind(**LINEAR | {"H": None}, let=let, f=["both", "b", "c"], h="seen", Q=1)
+    step = np.eye(3) + np.outer([1, 0, 0], [0, 1, 0])
+    assert_like_filterpy(run(model, Z), [step] * 12, [np.eye(3)] * 12)
+
+
 # Consider states.
 
 F = np.array([[0.9, 0.2, 0.1], [0, 1, 0.3], [0, 0, 1]])
@@ -389,6 +405,7 @@ def test_params_fill_in_q_as_numbers_quantities_and_formulas():
     [
         ({"derivatives": ["v", 0]}, "derivatives: 'v' is in m/s, but its state changes in km/s"),
         ({"Q_density": [0, "v"]}, "Q_density: 'v' is in m/s, but its entry is in m**2/s**3"),
+        ({"let": {"both": "x + v"}}, "let: 'x' is in km, but 'v' is in m/s"),
         ({"unit": "m"}, "H: entry [0, 0] takes a state in km to a measurement in m"),
     ],
 )
