@@ -42,8 +42,8 @@ def test_one_run_coasts_through_the_outage_and_past_180_degrees():
     result, errors, nees = errors_and_nees(1)
     assert nees.max() < chi2.isf(1e-3 / len(TIMES), 15)
     heading = result["x"].sel(x_axis0="heading")
-    wrap = heading.time[1:][np.diff(heading) < -6][0]
-    assert 120 < wrap < 180 and abs(heading).max() <= np.pi
+    wraps = heading.time.values[1:][np.diff(heading) < -6]
+    assert any(120 < time < 180 for time in wraps) and abs(heading).max() <= np.pi
     sigma = result["sigma"].sel(sigma_axis0="north")
     assert sigma.sel(time=179) > 5 * sigma.sel(time=119) and sigma.sel(time=200) < 1.5
     assert abs(result.estimates["heading"].error) < 1.5

@@ -61,7 +61,7 @@ def test_nist_regression(name, row, digits, tmp_path):
 
 def test_the_manual_and_the_compiled_smoother(tmp_path, monkeypatch):
     page = (ROOT / "docs/estimators.md").read_text()
-    text = re.search(r"```yaml\n(.*?)```", page, re.S)[1]
+    text = re.search(r"```yaml\n(# track.*?)```", page, re.S)[1]
     (tmp_path / "track.yaml").write_text(text)
     result = ib.run(ib.load(tmp_path / "track.yaml"), compiled=False)
     monkeypatch.setattr(smoothing, "_WORTH_COMPILING", 0)
