@@ -97,7 +97,8 @@ class Declaration(Block, abstract=True):
         table = table_of(vars(self)[param])
         return Formulas(
             self.states,
-            *(self.f, self.h) if isinstance(self, WithFormulas) else (None, None),
+            vars(self).get("f"),
+            vars(self).get("h"),
             self.inputs,
             let=self.let,
             derivatives=self.derivatives,

@@ -42,18 +42,20 @@ class Health(Process, abstract=True):
         if is_rejected and self.sensor_excess[sensor] > _ALARM:
             self.lockout_times[sensor] = min(self.lockout_times[sensor], self.t)
 
-
-@remarks.register(Health)
-def _remarks(block: Health, frame: Frame) -> Iterator[str]:
-    advice = "Check R, Q, P0 and the model, and list in `angles` each channel that wraps."
-    if math.isfinite(time := float(frame.alarm_time)):
-        yield (
-            f"its innovations are far outside their bounds, first at t = {time:.6g} s, "
-            f"so sigma may understate its error. {advice}"
-        )
-    for name, time in zip(block._sensors, frame.lockout_times, strict=True):
-        if math.isfinite(time):
+    def _remarks(self, frame: Frame) -> Iterator[str]:
+        advice = "Check R, Q, P0 and the model, and list in `angles` each channel that wraps."
+        if math.isfinite(time := float(frame.alarm_time)):
             yield (
-                f"it keeps rejecting '{name}', whose innovations are far outside their bounds, "
-                f"first at t = {time:.6g} s. Either that sensor or the estimate is off. {advice}"
+                f"its innovations are far outside their bounds, first at t = {time:.6g} s, "
+                f"so sigma may understate its error. {advice}"
             )
+        for name, time in zip(self._sensors, frame.lockout_times, strict=True):
+            if math.isfinite(time):
+                yield (
+                    f"it keeps rejecting '{name}', whose innovations are far outside their bounds, "
+                    f"first at t = {time:.6g} s. Either that sensor or the estimate is off. "
+                    f"{advice}"
+                )
+
+
+remarks.register(Health, Health._remarks)
