@@ -7,6 +7,7 @@ import numpy as np
 from ironbird.blocks.filters.design import Roots, run_sections, sections
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, Frequencies, SmallSignal, Spectra
+from ironbird.graphs.contract.kernel_types import Kernels
 from ironbird.graphs.contract.params import Array, Integer, Real, param
 from ironbird.graphs.contract.ports import Data, Input, Output, Random, State
 from ironbird.graphs.contract.streams import uniform
@@ -73,8 +74,9 @@ class SigmaDelta(Block):
         self.top = 2**self.bits - 1
         self.lsb, self.low = middle_and_span(self.range)[1] / self.top, self.range[0]
         self._roots = self._shaping()
-        self.rows = np.zeros((0, 5)) if self._roots is None else sections(self._roots)
-        self.memory = np.zeros((len(self.rows), 2))
+        if self._roots:
+            self.rows = sections(self._roots)
+            self.memory = np.zeros((len(self.rows), 2))
 
     def _shaping(self) -> Roots | None:
         is_shaped = self.peak_gain is not None or self.oversampling is not None
@@ -86,26 +88,44 @@ class SigmaDelta(Block):
             raise ModelError(cause, "Give the NTF, or those to design one.", param="ntf")
         return self.ntf
 
+    def kernels(self) -> Kernels:
+        return (
+            {"feedback": SigmaDelta.shaped_feedback, "learn": SigmaDelta.advance}
+            if self._roots
+            else {}
+        )
+
     def step(self) -> None:
         place = (self.in_ - self.low) / self.lsb
         if place != place:
             self.out, self.clipped = np.nan, False
             return
         inside = min(max(place, 0.0), self.top)
-        wanted = inside - (self.error if self.order == 1 else 2 * self.error - self.older_error)
-        if len(self.rows):  # each section passes its input at once, so this is (NTF - 1) e
-            wanted = inside
-            for i in range(len(self.rows)):
-                wanted += self.memory[i, 0]
+        wanted = inside - self.feedback()
         seen = wanted + self.dither * (uniform(self.rng) - 0.5) if self.dither else wanted
         level = min(max(np.rint(seen), 0.0), self.top)
         self.older_error, self.error = self.error, min(max(level - wanted, -_SWING), _SWING)
         self.clipped = inside != place or abs(self.error) == _SWING
         self.out, self.code = self.low + level * self.lsb, int(level)
-        if len(self.rows):
-            run_sections(self.rows, self.memory, self.error)
-            for i in range(len(self.rows) if abs(self.error) == _SWING else 0):
-                self.memory[i, 0] = self.memory[i, 1] = 0.0
+        self.learn()
+
+    def feedback(self) -> float:
+        """(1 - NTF) e, which needs only past errors."""
+        return self.error if self.order == 1 else 2 * self.error - self.older_error
+
+    def learn(self) -> None:
+        """The two plain loops remember the errors alone."""
+
+    def shaped_feedback(self) -> float:
+        total = 0.0
+        for i in range(len(self.rows)):  # each section passes its input at once, and adds this
+            total -= self.memory[i, 0]
+        return total
+
+    def advance(self) -> None:
+        run_sections(self.rows, self.memory, self.error)
+        for i in range(len(self.rows) if abs(self.error) == _SWING else 0):
+            self.memory[i, 0] = self.memory[i, 1] = 0.0
 
     def small_signal_model(self) -> SmallSignal:
         return {"outputs": ["out", "code"], "gain": [1, 1 / self.lsb]}

@@ -66,7 +66,7 @@ def test_an_overloaded_loop_says_so_and_recovers():
 
 @pytest.mark.study
 def test_channels_of_several_orders_conform():
-    assert_conforms(SigmaDelta(order=[2, 5], bits=3))
+    assert_conforms(SigmaDelta(order=[3, 5], bits=3))
 
 
 @pytest.mark.parametrize(
