@@ -58,6 +58,11 @@ class Tap:
     scale: float = 1.0
     strides: tuple[int, ...] | None = None  # in elements, where copies leave it no simple run
 
+    @property
+    def differs(self) -> bool:
+        """Whether it holds more than one element of the output."""
+        return self.signal.size > 1 and (self.strides is None or any(self.strides))
+
     def position(self, element: int) -> int:
         """Where one of its elements lies in the whole output."""
         if self.strides is None:
@@ -99,7 +104,7 @@ class Node:
     cls: Any
     places: dict[str, Place] = field(default_factory=dict)  # of its settings
     copies: tuple[int, ...] = ()  # of each subgraph around it that has some; `shape` starts so
-    copied_at: str = ""  # the path of the outermost of them
+    copied_in: tuple[str, ...] = ()  # the paths of those subgraphs
     # Binding:
     drafts: list[Block] = field(default_factory=list)  # empty if its settings are at fault
     draft_shape: tuple[int, ...] = ()
@@ -140,9 +145,22 @@ class Node:
 
     @property
     def has_own_controls(self) -> bool:
-        """Whether its copies are enabled or reset one by one."""
+        """Whether its copies are enabled, reset or run one by one."""
+        if not self.copies:
+            return False
         taps = (tap for name in CONTROLS for tap in self.taps.get(name, []))
-        return any(t.signal.size > 1 and (t.strides is None or any(t.strides)) for t in taps)
+        return any(tap.differs for tap in taps) or any(map(self.follows, self.triggers()))
+
+    def triggers(self) -> Iterator[Trigger]:
+        """The events that it runs on, is reset by or takes note of."""
+        noted = (tap for port in ("reset", *self.fresh_flags()) for tap in self.taps.get(port, []))
+        timings = (self.timing, *(tap.timing for tap in noted))
+        return (one for timing in timings if isinstance(timing, frozenset) for one in timing)
+
+    def follows(self, trigger: Trigger) -> bool:
+        """Whether each of its copies hears only that copy's events."""
+        around = trigger.node.copied_in
+        return bool(around) and self.copied_in[: len(around)] == around
 
     def timing_of(self, output: str) -> Timing | None:
         port = self.ports[output]

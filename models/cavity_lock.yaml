@@ -19,9 +19,8 @@ models:
         type: ode
         states: [x, y]
         inputs: {f: Hz}
-        derivatives:
-          - 2 * pi * (${half_width} * (1 - x) - f * y)
-          - 2 * pi * (f * x - ${half_width} * y)
+        let: {decay: "2 * pi * ${half_width}", turn: 2 * pi * f}
+        derivatives: [decay * (1 - x) - turn * y, turn * x - decay * y]
         outputs: {power: x**2 + y**2}
       shot: {type: white_noise, asd: "${noise}"}
       error: {type: add}

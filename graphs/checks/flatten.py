@@ -38,7 +38,7 @@ class Scope:
     members: dict[str, Node | Scope] = field(default_factory=dict)
     count: int | None = None  # of the copies that this use asks for
     copies: tuple[int, ...] = ()  # with those of the subgraphs around it
-    copied_at: str = ""
+    copied_in: tuple[str, ...] = ()
     variants: list[Scope] = field(default_factory=list)  # one for each copy, if they differ
 
     @property
@@ -123,7 +123,7 @@ def _expand(scope: Scope, faults: Faults, is_open: bool) -> None:
         scope.members[name] = node = Node(path, entry.place, cls)
         node.default_period, node.sample_period = scope.default_period, scope.sample_period
         node.copies = node.shape = scope.copies
-        node.copied_at = scope.copied_at
+        node.copied_in = scope.copied_in
         if cls and scope.variants:
             each = [(one.model.blocks[name].settings, one.params) for one in variants]
             bind_copies(node, each, faults, is_open)
@@ -186,7 +186,7 @@ def _use(path: str, name: str, outer: Scope, faults: Faults, is_open: bool) -> S
             if len({(one.period, one.time(own, "period", faults)) for one in each}) > 1:
                 raise differ_in("their period")
         scope.count, scope.copies = count, copies
-        scope.copied_at = outer.copied_at or (path if count else "")
+        scope.copied_in = (*outer.copied_in, path) if count else outer.copied_in
         return scope
     return None
 

@@ -20,7 +20,6 @@ from ironbird.graphs.contract.block import members_of
 from ironbird.graphs.contract.continuous import DERIVATIVE, JUMP, Slope, role_of
 from ironbird.graphs.contract.kernel_code import reachable_names
 from ironbird.graphs.contract.params import CONTINUOUS
-from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import (
     CONTROL_TASK,
     LATCH_TASK,
@@ -34,7 +33,7 @@ from ironbird.graphs.plan import (
 
 from .layout import FLAT
 from .missing import Tolerance, tolerances
-from .structure import Recorder, Structure, events_of
+from .structure import EACH, Recorder, Structure, events_of
 
 # numba's passes cost more than linear time in a function's length, so a long loop is split.
 _SECTION_LINES = 200
@@ -133,9 +132,18 @@ class _Writer:
             return ""
         return f"m.c{self.clocks[timing]}.wait == 0" if len(self.clocks) > 1 else ""
 
-    def fired(self, trigger: Trigger) -> str:
+    def due_in_copy(self, node: Node, timing: Timing | None) -> str:
+        """What channel i needs beyond `due`."""
+        if isinstance(timing, frozenset) and any(map(node.follows, timing)):
+            return " or ".join(sorted(self.fired(trigger, node) for trigger in timing))
+        return ""
+
+    def fired(self, trigger: Trigger, reader: Node | None = None) -> str:
+        flag = trigger.flag
+        if reader and reader.follows(trigger):
+            flag += f"{EACH}[i // {len(reader.channels) // math.prod(trigger.node.copies)}]"
         gates = sorted(self.element(gate.tap, 0, bool) for gate in gates_of(trigger))
-        return " and ".join([f"{self.outside(trigger.node)}.{trigger.flag}", *gates])
+        return " and ".join([f"{self.outside(trigger.node)}.{flag}", *gates])
 
     def time(self, timing: Timing | None) -> str:
         if not isinstance(timing, Fraction):
@@ -168,7 +176,11 @@ class _Writer:
         return f"announce(m, {number})" if self.structure.is_profiled else f"m.running = {number}"
 
     def clear_events(self, node: Node) -> Lines:
-        return [f"{self.outside(node)}.{flag} = False" for flag in events_of(node)]
+        lines = []
+        for flag in (f"{self.outside(node)}.{name}" for name in events_of(node)):
+            each = [f"for i in range({math.prod(node.copies)}):", f"    {flag}{EACH}[i] = False"]
+            lines += [*_guarded(flag, each if node.copies else []), f"{flag} = False"]
+        return lines
 
     # Continuous time, and algebraic loops.
 
@@ -276,7 +288,7 @@ class _Writer:
         port, signal = node.inputs[name], node.signals[name]
         lines = []
         if flag := node.fresh_flags().get(name):
-            lines.append(f"{frame}.{port.fresh} = m.x{self.blocks[node]}.{flag}")
+            lines.append(f"{frame}.{port.fresh} = {self.note(node, flag)}")
         for number, tap in enumerate(node.taps[name]):
             if signal.shape:
                 target = f"{frame}.{FLAT}{port.attr}"
@@ -301,52 +313,54 @@ class _Writer:
 
     # Blocks.
 
+    def note(self, node: Node, name: str) -> str:
+        """One of the loop's notes on a block; that on channel i, where each has its own."""
+        return f"m.x{self.blocks[node]}.{name}" + "[i]" * node.has_own_controls
+
+    def noting(self, task: Task, lines: Lines) -> Lines:
+        """Lines that work on notes, for each channel that is due where each has its own."""
+        node = task.node
+        if not node.has_own_controls or not lines:
+            return lines
+        lines = _guarded(self.due_in_copy(node, ticks_of(task)), lines)
+        return [f"for i in range({len(node.channels)}):", *_indent(lines)]
+
+    def control(self, node: Node, tap: Tap) -> str:
+        return self.of_channel(node, tap, bool) if tap.differs else self.element(tap, 0, bool)
+
     def task(self, task: Task) -> Lines:
         node = task.node
-        extra = f"m.x{self.blocks[node]}"
         if task.name == LATCH_TASK:
             assert task.event is not None
-            condition = self.element(task.event, dtype=bool) if task.latch == "reset" else ""
-            return _guarded(condition, [f"{extra}.{task.latch} = True"])
+            condition = self.control(node, task.event) if task.latch == "reset" else ""
+            return self.noting(task, _guarded(condition, [f"{self.note(node, task.latch)} = True"]))
         if task.name == CONTROL_TASK:
-            return (self.own_controls if node.has_own_controls else self.controls)(node, extra)
+            return self.noting(task, self.controls(node))
         is_gated = "enable" in node.taps and not node.has_own_controls
-        lines = _guarded(f"{extra}.enable" if is_gated else "", self.call(task))
+        lines = _guarded(self.note(node, "enable") if is_gated else "", self.call(task))
         if task.name == ("update" if "update" in node.methods else "step"):
-            lines += [f"{extra}.{flag} = False" for flag in node.fresh_flags().values()]
+            after = [f"{self.note(node, flag)} = False" for flag in node.fresh_flags().values()]
             if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
-                lines.append(f"{extra}.tick += 1")
+                after.append(f"{self.note(node, 'tick')} += 1")
+            lines += self.noting(task, after)
         return lines
 
-    def controls(self, node: Node, extra: str) -> Lines:
-        lines = []
+    def controls(self, node: Node) -> Lines:
+        lines, enable, reset = [], self.note(node, "enable"), self.note(node, "reset")
         if taps := node.taps.get("enable"):
-            lines.append(f"{extra}.enable = {' and '.join(self.element(t, 0, bool) for t in taps)}")
+            lines.append(f"{enable} = {' and '.join(self.control(node, t) for t in taps)}")
         if taps := node.taps.get("reset"):
-            levels = [self.element(t, 0, bool) for t in taps if isinstance(t.timing, Fraction)]
-            restore = [f"restore(m.words, m.heap, {extra}.reset__spans)", f"{extra}.reset = False"]
-            asked = " or ".join([*levels, f"{extra}.reset"])
+            levels = [self.control(node, t) for t in taps if isinstance(t.timing, Fraction)]
+            spans = f"m.x{self.blocks[node]}.reset__spans"
+            if node.has_own_controls:  # its joined outputs follow when it runs
+                count = sum(one.resets for one in node.channels[0].fields.values())
+                spans += f"[i * {count} : (i + 1) * {count}]"
+            asked = " or ".join([*levels, reset])
             if "enable" in node.taps:  # a disabled block holds, and is reset when it next runs
-                lines.append(f"{extra}.reset = {asked}")
-                asked = f"{extra}.reset and {extra}.enable"
-            lines += _guarded(asked, restore)
+                lines.append(f"{reset} = {asked}")
+                asked = f"{reset} and {enable}"
+            lines += _guarded(asked, [f"restore(m.words, m.heap, {spans})", f"{reset} = False"])
         return lines
-
-    def own_controls(self, node: Node, extra: str) -> Lines:
-        """The same for copies that each have their own. The block then joins its outputs anew."""
-        enable, reset = (
-            [self.of_channel(node, tap, bool) for tap in node.taps.get(name, [])]
-            for name in CONTROLS
-        )
-        lines = [f"{extra}.enable[i] = {' and '.join(enable)}"] if enable else []
-        if reset:
-            count = sum(one.resets for one in node.channels[0].fields.values())
-            spans = f"{extra}.reset__spans[i * {count} : (i + 1) * {count}]"
-            asked = f"{extra}.reset[i]"
-            lines.append(f"{asked} = {' or '.join([*reset, asked])}")
-            restore = [f"restore(m.words, m.heap, {spans})", f"{asked} = False"]
-            lines += _guarded(asked + f" and {extra}.enable[i]" * bool(enable), restore)
-        return [f"for i in range({len(node.channels)}):", *_indent(lines)]
 
     def call(self, task: Task, is_checked: bool = True) -> Lines:
         node, number = task.node, self.blocks[task.node]
@@ -361,8 +375,8 @@ class _Writer:
                 lines.append(f"{frame}.t = {self.time(node.timing)}")
             if "tick" in names:
                 timing = node.timing
-                counter = f"m.c{self.clocks[timing]}" if isinstance(timing, Fraction) else extra
-                lines.append(f"{frame}.tick = {counter}.tick")
+                clock = f"m.c{self.clocks[timing]}.tick" if isinstance(timing, Fraction) else ""
+                lines.append(f"{frame}.tick = {clock or self.note(node, 'tick')}")
             kernel = f"kernel{len(self.kernels)}"
             self.kernels[kernel] = (node, method)
             lines.append(f"{kernel}({frame})")
@@ -377,9 +391,13 @@ class _Writer:
             else:
                 lines.append(f"{extra}.{FLAT}{attr}[i] = {frame}.{attr}")
         for flag in events_of(node):
+            if node.copies:
+                own = len(node.channels) // math.prod(node.copies)
+                lines.append(f"{extra}.{flag}{EACH}[i // {own}] |= {frame}.{flag}")
             lines += [f"{extra}.{flag} |= {frame}.{flag}", f"{frame}.{flag} = False"]
         if "enable" in node.taps and node.has_own_controls:
-            lines = _guarded(f"{extra}.enable[i]", lines)
+            lines = _guarded(self.note(node, "enable"), lines)
+        lines = _guarded(self.due_in_copy(node, ticks_of(task)), lines)
         return [
             self.running(number),
             f"for i in range({len(node.channels)}):",

@@ -7,6 +7,7 @@ solver n is `m.u<n>`.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -19,6 +20,8 @@ from ironbird.graphs.plan import Node, Plan, Probe, Tap, Timing
 from .continuous.units import units_of
 from .fingerprint import Fingerprints
 from .layout import WORD, Layout, Slot
+
+EACH = "__each"  # after an event's flag: which copies have set it
 
 
 @dataclass
@@ -98,16 +101,18 @@ def _extra(node: Node) -> Layout:
             layout.alias(port.attr)
         for flag in events_of(node):
             layout.add(flag, bool)
-    for flag in node.fresh_flags().values():
-        layout.add(flag, bool)
+            if node.copies:
+                layout.add(f"{flag}{EACH}", bool, (math.prod(node.copies),))
     each = (len(node.channels),) if node.has_own_controls else ()
+    for flag in node.fresh_flags().values():
+        layout.add(flag, bool, each)
     if "enable" in node.taps:
         layout.add("enable", bool, each)
     if "reset" in node.taps:
         layout.add("reset", bool, each)
         layout.add("reset__spans", np.int64, (0, 0), variable=True)
     if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
-        layout.add("tick", int)
+        layout.add("tick", int, each)
     return layout
 
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.ports import CONTROLS
-from ironbird.graphs.plan import Node, Timing
+from ironbird.graphs.contract.params import CONTINUOUS
+from ironbird.graphs.plan import Node
 
 
 def differ_in(what: str) -> ModelError:
@@ -47,23 +46,20 @@ def _same(one: Callable[..., Any], other: Callable[..., Any]) -> bool:
 
 
 def check_timing(node: Node) -> None:
-    """The loop has one flag for the events of all copies."""
-    resets = [tap.timing for tap in node.taps.get("reset", [])]
-    fresh = [tap.timing for port in node.fresh_flags() for tap in node.taps[port]]
-    if any(_is_from_copies(timing, node) for timing in (node.timing, *resets, *fresh)):
+    """An event tells which copy it is from only while it stays within that copy."""
+    own = {(one.node, one.flag) for one in node.triggers() if node.follows(one)}
+    for tap in (tap for taps in node.taps.values() for tap in taps):
+        for one in tap.timing if isinstance(tap.timing, frozenset) else ():
+            if (one.node, one.flag) in own and not tap.node.follows(one):
+                raise ModelError(
+                    f"the events of '{one.node.path}' leave its copies and come back",
+                    f"Give '{tap.node.path}' a period, to sample the held value.",
+                )
+    if node.timing is CONTINUOUS and node.has_own_controls:
+        cause = "is continuous, so its copies cannot each have their own enable or reset"
+        raise ModelError(cause, "Give it a period.")
+    if isinstance(node.timing, frozenset) and any(t.differs for t in node.taps.get("enable", [])):
         raise ModelError(
-            "would follow events that each copy emits for itself",
-            "Sample the held value with a period, or put the block after the copies.",
+            "runs on events, so its copies cannot each have their own enable",
+            "Give it a period, or gate the events with an emit_when.",
         )
-    if node.has_own_controls and not all(isinstance(t, Fraction) for t in (node.timing, *resets)):
-        wired = " and ".join(name for name in CONTROLS if name in node.taps)
-        raise ModelError(
-            f"each copy has its own {wired}, so the block and its reset must be on a clock",
-            "Give them a period.",
-        )
-
-
-def _is_from_copies(timing: Timing | None, reader: Node) -> bool:
-    return isinstance(timing, frozenset) and any(
-        trigger.node.copied_at == reader.copied_at for trigger in timing
-    )

@@ -35,10 +35,26 @@ models:
     blocks: {cells: {type: cell, copies: 2, k: ["${k}", "${-k}"]}}
     wires: [u -> cells]
   gated:
+    params: {every: 2}
     inputs: [u]
-    outputs: {y: sum}
-    blocks: {pick: {type: emit_when}, sum: {type: gain, k: 1}}
-    wires: [u -> pick -> sum, u -> pick.trigger]
+    outputs: {y: seen, P: watch.P, count: count}
+    blocks:
+      now: {type: expression, expr: "t % ${every} == 0"}
+      rising: {type: expression, expr: u * t}
+      pick: {type: emit_when}
+      filter: {type: kalman_filter, F: [[1, 1], [0, 1]], H: [[1, 0]], R: 1, P0: 9}
+      seen: {type: gain, k: 1, period: 1 s}
+      watch: {type: kalman_filter, H: 1, R: 1, P0: 9, period: 1 s}
+      count: {type: integrator}
+    wires: [u -> rising -> pick -> filter, now -> pick.trigger, "filter.x[1] -> seen",
+            pick -> watch, u -> count, pick -> count.reset]
+  analogue:
+    params: {rate: 1}
+    inputs: [u]
+    outputs: {y: "lag[1]"}
+    blocks:
+      lag: {type: ode, period: continuous, states: [a, b], derivatives: ["${rate} * (u - a)", a]}
+    wires: [u -> lag]
   own:
     params: {copies: 1}
     inputs: [u]
@@ -87,6 +103,22 @@ def test_a_scalar_and_a_list_like_the_default_go_to_all(bench):
     alone = run(bench(taps=[0.25, 0.75], enable="t > 2"))
     for name in SEEN:
         assert_array_equal(found[name].values, np.stack([alone[name].values] * 2, axis=1))
+
+
+@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.study)])
+def test_each_copy_follows_its_own_events(bench, compiled):
+    seen, every = ["y", "P", "count"], [2, 3, 5]
+    found = run(bench("gated", [1, 2, 3], "t != 6", seen, copies=3, every=every), compiled)
+    for i in range(3):
+        alone = run(bench("gated", i + 1, "t != 6", seen, every=every[i]))
+        for name in seen:
+            assert_allclose(found[name].values[:, i], alone[name].values, rtol=1e-12, err_msg=name)
+
+
+def test_continuous_copies_have_their_closed_forms(bench):
+    rates, t = np.array([0.1, 0.5]), np.arange(12.0)[:, None]
+    found = run(bench("analogue", [1, 3], seen=["y"], copies=2, rate=rates))["y"]
+    assert_allclose(found, [1, 3] * (t + np.expm1(-rates * t) / rates), rtol=1e-7)
 
 
 def test_copies_nest(bench):
@@ -156,7 +188,8 @@ def test_a_subgraphs_own_param_goes_first(bench):
         ({"copies": 2, "scale.period": [1, 2]}, "differ in their period"),
         ({"copies": 2, "period": [1, 2]}, "one time"),
         ({"copies": 2, "k": ["1 V", "1 m"]}, "differ in the shape or unit"),
-        ({"copies": 2, "kind": "gated", "seen": ["y"]}, "events that each copy emits"),
+        ({"copies": 2, "kind": "gated", "seen": ["y"], "enable": ["1", "t"]}, "their own enable"),
+        ({"copies": 2, "kind": "analogue", "seen": ["y"], "enable": ["1", "t"]}, "is continuous"),
         ({"copies": 20000, "kind": "rack", "seen": ["y"]}, "the limit is 20000"),
     ],
 )
