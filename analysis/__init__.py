@@ -3,7 +3,16 @@
 from . import fields as fields
 from . import rotor as rotor
 from .fitting import BandNoiseStep, Fit, LoopMarginsStep, Optimize
-from .linear import Margins, Transfer, loop_gain, plot_noise, predict_noise, transfer
+from .linear import (
+    Margins,
+    OperatingPoint,
+    Transfer,
+    loop_gain,
+    operating_point,
+    plot_noise,
+    predict_noise,
+    transfer,
+)
 from .signals.alias import AliasStep
 from .signals.allan import AllanStep, allan
 from .signals.consistency import NeesStep, NisStep, nees, nis
@@ -40,6 +49,7 @@ __all__ = [
     "MonteCarlo",
     "NeesStep",
     "NisStep",
+    "OperatingPoint",
     "Optimize",
     "Recording",
     "RegressionStep",
@@ -58,6 +68,7 @@ __all__ = [
     "loop_gain",
     "nees",
     "nis",
+    "operating_point",
     "plot_allan",
     "plot_budget",
     "plot_errors",

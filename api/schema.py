@@ -21,6 +21,7 @@ from ironbird.graphs.contract.description import (
     ESTIMATE_KEYS,
     INHERIT,
     SIGNALS,
+    STARTS,
     Description,
 )
 from ironbird.graphs.contract.registry import BLOCKS, STEPS, STUDIES, Registry
@@ -197,6 +198,10 @@ def _model() -> Schema:
         "period": {
             "description": "Of blocks that neither set nor inherit one.",
             "allOf": [_ref("period")],
+        },
+        "start": {
+            "description": "With steady, a run begins at the model's operating point.",
+            **_either({"enum": [*STARTS, None]}, _ref("reference")),
         },
         "solver": {
             "description": Solver.__doc__,

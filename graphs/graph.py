@@ -84,6 +84,7 @@ class Graph:
         inputs: Sequence[str] = (),
         outputs: Sequence[str] = (),
         solver: Mapping[str, Any] | None = None,
+        start: str | None = None,
     ) -> None:
         place = calling_place()
         for word in (name, *inputs, *outputs):
@@ -92,7 +93,7 @@ class Graph:
         self._model.choices = _settings(choices or {}, place)
         self._model.inputs = dict.fromkeys(inputs, place)
         self._model.outputs = dict.fromkeys(outputs, place)
-        self._set_timing(period=period, duration=duration, seed=seed, solver=solver)
+        self._set_timing(period=period, duration=duration, seed=seed, solver=solver, start=start)
 
     def _set_timing(self, **values: Any) -> None:
         given = {key: value for key, value in values.items() if value is not None}
@@ -230,6 +231,7 @@ class Graph:
         duration: str | float | Fraction | None = None,
         seed: int | str | None = None,
         solver: Mapping[str, Any] | None = None,
+        start: str | None = None,
     ) -> Graph:
         """A copy with some values changed, which can be changed further.
 
@@ -241,7 +243,7 @@ class Graph:
             graph._model.name = name
         for key, setting in _settings(params or {}, calling_place()).items():
             graph._model.set_param(key, setting)
-        graph._set_timing(period=period, duration=duration, seed=seed, solver=solver)
+        graph._set_timing(period=period, duration=duration, seed=seed, solver=solver, start=start)
         return graph
 
     def check(self) -> list[str]:

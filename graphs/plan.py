@@ -276,6 +276,7 @@ class Plan:
     clashes: list[Fault] = field(default_factory=list)  # of units; each is among the notices too
     sample_period: Fraction | None = None  # at which continuous signals are recorded, if any is
     solver: SolverSettings = SolverSettings()
+    starts_steady: bool = False
     parts: list[ContinuousPart] = field(default_factory=list)
     loops: list[list[Task]] = field(default_factory=list)  # algebraic ones: runs within `tasks`
 

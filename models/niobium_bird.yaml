@@ -20,6 +20,7 @@ models:
       squid_drift: true # of scale factor and bias, apart from the temperature's
       slew_rate: null
       roll_period: 600 s
+      lowpass_period: null # or continuous, for the analogue filter itself
     blocks:
       sky: {type: gpb_sky, mirrored_deflection: true}
       spacecraft: {type: gpb_spacecraft, roll_period: "${roll_period}"}
@@ -47,7 +48,13 @@ models:
 
       amplifier: {type: gain, k: "${10 ** (30 / 20)}"}
       lowpass:
-        {type: lowpass, design: elliptic, order: 7, cutoff: 0.04 Hz, ripple: 0.22, attenuation: 80}
+        type: lowpass
+        design: elliptic
+        order: 7
+        cutoff: 0.04 Hz
+        ripple: 0.22
+        attenuation: 80
+        period: ${lowpass_period}
       voltmeter: {type: adc, bits: 22, range: [-10 V, 10 V], period: 10 s}
       segments:
         type: expression

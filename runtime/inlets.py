@@ -16,6 +16,7 @@ from ironbird.graphs.basics.units import Quantity, parse_unit
 from ironbird.graphs.basics.values import Setting, plain, to_quantity
 from ironbird.graphs.checks.check import check
 from ironbird.graphs.contract.block import Block
+from ironbird.graphs.contract.continuous import running_time
 from ironbird.graphs.contract.description import Description, Entry
 from ironbird.graphs.contract.params import Shape, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Output, Signal, State
@@ -95,6 +96,7 @@ def open_ended_plan(model: Description, inputs: Mapping[str, Signal]) -> Plan:
     plan.records = outputs | plan.records
     lengths = ((node.channels[0].block.sample_count(), node.timing) for node in plan.nodes)
     ends = [n * period for n, period in lengths if n is not None and isinstance(period, Fraction)]
+    ends += filter(None, (running_time(node.channels[0].block) for node in plan.nodes))
     plan.duration = min(ends, default=None)
     return plan
 

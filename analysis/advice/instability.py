@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ironbird.analysis.linear.analogue.mixing import Mix
 from ironbird.analysis.linear.network import Network
 from ironbird.analysis.linear.poles import (
     MOST_JUDGED,
@@ -63,7 +64,12 @@ def _in_stage(plan: Plan, network: Network) -> Iterator[Fault]:
         if order_of(piece) > _MOST_STATES or any("reset" in node.taps for node in nodes):
             continue
         try:
-            period = network.single_period(piece, Faults())
+            mix = Mix(network, piece)
+            period = mix.period(Faults(), mix.is_in_s)
+            if not period:
+                yield from _in_s(plan, nodes, piece)
+                continue
+            piece = mix.sampled_form(float(period))[0]
             if order_of(piece) > MOST_JUDGED:
                 if stability_of(piece) == "unstable":
                     yield _fault(plan, nodes, piece, "", period)
@@ -77,6 +83,14 @@ def _in_stage(plan: Plan, network: Network) -> Iterator[Fault]:
             worst = int(np.argmax(np.where(grows, poles.growth, 0)))
             effect = _effect(1 + poles.offsets[worst], poles.growth[worst], period)
             yield _fault(plan, nodes, piece, effect, period)
+
+
+def _in_s(plan: Plan, nodes: list[Node], piece: Any) -> Iterator[Fault]:
+    poles = eigenvalues(state_space(piece).A, is_in_s=True)
+    grows = poles.growth > np.maximum(poles.errors, 1 / float(plan.duration or 1e6))
+    if grows.any() and all(part.is_linear for part in plan.parts if {*part.nodes} & {*nodes}):
+        pole = poles.offsets[np.argmax(np.where(grows, poles.growth, 0))]
+        yield _fault(plan, nodes, piece, _doubling(pole.imag / math.tau, pole.real), Fraction(0))
 
 
 def _is_stable_at(plan: Plan, nodes: list[Node], period: Fraction) -> bool:
@@ -100,9 +114,12 @@ def _is_stable_at(plan: Plan, nodes: list[Node], period: Fraction) -> bool:
 
 
 def _effect(pole: complex, growth: float, period: Fraction) -> str:
-    frequency = abs(np.angle(pole)) / math.tau / period
-    doubling = period * math.log(2) / math.log1p(growth)
-    what = f"an oscillation at {frequency:.3g} Hz" if frequency else "a drift"
+    return _doubling(np.angle(pole) / math.tau / period, math.log1p(growth) / period)
+
+
+def _doubling(frequency: float, rate: float) -> str:
+    doubling = math.log(2) / rate
+    what = f"an oscillation at {abs(frequency):.3g} Hz" if frequency else "a drift"
     return f": {what} doubles every {doubling:.3g} s"
 
 
@@ -118,7 +135,8 @@ def _fault(plan: Plan, nodes: list[Node], piece: Any, effect: str, period: Fract
     index = [int(i) for i in np.unravel_index(end.element, signal.shape)] if signal.shape else ""
     names = ", ".join(f"'{node.path}'" for node in nodes[:8]) + ", ..." * (len(nodes) > 8)
     hint = "Check the sign and the gain of the feedback"
-    for shorter in (period / 10, period / 100):
+    is_sampled = all(isinstance(node.timing, Fraction) for node in nodes)
+    for shorter in (period / 10, period / 100) if is_sampled else ():
         if _is_stable_at(plan, nodes, shorter):
             hint = f"Its period of {show_seconds(period)} is too long for its gain, and it is "
             hint += f"stable at {show_seconds(shorter)}"

@@ -21,9 +21,10 @@ from ironbird.graphs.checks.wiring import Feed, Pin, Wiring, split_end
 from ironbird.graphs.contract.description import Description, Entry, parse_wire
 from ironbird.graphs.contract.ports import show_shape
 from ironbird.graphs.graph import End, Graph, description_of
-from ironbird.graphs.plan import Node
+from ironbird.graphs.plan import Node, Plan
 from ironbird.graphs.text.library import describe, locate
 
+from .analogue.points import STEADY, About, point_of
 from .network import Network, Vertex, upstream
 from .statements import wire_count
 
@@ -64,6 +65,15 @@ def _closed(graph: Model, params: Mapping[str, Any] | None, period: Period) -> D
     return model
 
 
+def checked_plan(graph: Model, params: Mapping[str, Any] | None, period: Period) -> Plan:
+    plan = check(_closed(graph, params, period), to_run=False)
+    for node in plan.nodes:
+        if not node.channels:
+            hint = "Give the model one, or add --period (period= in Python)."
+            raise ModelError(f"{node.subject} has no period", hint, place=node.place)
+    return plan
+
+
 class Circuit:
     """What acts on the ports or wires in `places`, with the wires in `opened` cut."""
 
@@ -74,13 +84,10 @@ class Circuit:
         opened: Where | Sequence[Where],
         params: Mapping[str, Any] | None,
         period: Period,
+        about: About = None,
     ) -> None:
-        model = _closed(graph, params, period)
-        self.plan = check(model, to_run=False)
-        for node in self.plan.nodes:
-            if not node.channels:
-                hint = "Give the model one, or add --period (period= in Python)."
-                raise ModelError(f"{node.subject} has no period", hint, place=node.place)
+        self.plan = checked_plan(graph, params, period)
+        model = self.plan.model
         self._nodes = {node.path: node for node in self.plan.nodes}
         # The plan has lost the ports of subgraphs, so the wires are laid once more.
         self._wiring = Wiring(flatten(model, Faults(), True), Faults(), True)
@@ -89,7 +96,10 @@ class Circuit:
         self._links: list[tuple[Vertex, Vertex]] = []
         cuts = [opened] if isinstance(opened, str | End) else list(opened)
         ends = [port for where in (*places, *cuts) for port in self._ends(str(where))]
-        self.network = Network(upstream(port.node for port in ends), self._feeds)
+        nodes = upstream(port.node for port in ends)
+        about = STEADY if about is None and self.plan.starts_steady else about
+        point = None if about is None else point_of(self.plan, about, nodes)
+        self.network = Network(nodes, self._feeds, point)
         self.network.graph.add_edges_from(self._links, gain=1.0)
         for where in cuts:
             self.network.graph.remove_edges_from(self._edges(str(where)))

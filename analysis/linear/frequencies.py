@@ -1,4 +1,4 @@
-"""Chooses the frequencies at which to look. They are in cycles per sample."""
+"""Chooses the frequencies at which to look. They are in cycles per sample, or Hz if dt is 0."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def grid(low: float, high: float, poles: Poles | None, order: int) -> Floats:
     if order > 4:
         parts.append(np.linspace(0, high, min(_MOST_EVEN, math.ceil(16 * order * high)) + 1))
     if poles is not None:
-        centres = np.angle(1 + poles.offsets) / math.tau
+        centres = poles.centres
         widths = np.maximum(np.abs(poles.growth) / math.tau, 1e-9 * centres)
         sharp = (widths < 0.1 * centres) & (centres > low / 2)
         for centre, width in list(zip(centres[sharp], widths[sharp], strict=True))[:200]:
@@ -50,9 +50,18 @@ def below_the_corners(response: Callable[[Floats], Complexes]) -> float:
     return min(10 ** math.floor(math.log10(bends[0] / 2)), 5e-4) if len(bends) else 5e-4
 
 
+def corners_in_s(*poles: Poles | None) -> tuple[float, float]:
+    """The lowest and the highest that is not at 0 Hz."""
+    sizes = [np.abs(p.offsets)[np.abs(p.offsets) > p.errors] for p in poles if p is not None]
+    hertz = np.concatenate([np.zeros(0), *sizes]) / math.tau
+    return (hertz.min(), hertz.max()) if len(hertz) else (1.0, 1.0)
+
+
 def cycles_of(frequencies: Any, dt: float, name: str = "frequencies") -> Floats:
     """Frequencies that a user gave, in Hz or with units."""
     hertz = np.ravel(numbers(frequencies, name, unit="Hz", above=0))
+    if not dt:
+        return hertz
     if hertz.max() * dt > 0.5 * (1 + 1e-12):
         cause = f"{hertz.max():g} Hz is above the Nyquist frequency, {0.5 / dt:g} Hz"
         raise ModelError(cause, "Stop there at most.", param=name)

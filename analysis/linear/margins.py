@@ -50,8 +50,12 @@ def margins_of(
     dt: float,
     stability_at: Callable[[float], str],
     unwrapped: Callable[[Floats], Floats],
+    top: float | None = 0.5,
 ) -> Margins:
-    """`cycles` runs from far below every corner to Nyquist, and resolves every crossing."""
+    """`cycles` spans every corner widely, as far as Nyquist, and resolves every crossing.
+
+    At `top` the response has become real, if it ever does.
+    """
     values = response(cycles)
     is_finite = np.isfinite(values)
     cycles, values = cycles[is_finite], values[is_finite]
@@ -64,8 +68,9 @@ def margins_of(
     real = _crossings(lambda x: response(x).imag > 0, cycles[clear], values[clear].imag > 0)
     # Beyond a crossing's gain, this many more poles are unstable.
     sides = np.sign(values[clear].imag) if clear.any() else np.zeros(1)
-    freed = np.append(np.diff(sides)[np.diff(sides) != 0], -sides[-1])
-    real = np.append(real, 0.5)
+    freed = np.diff(sides)[np.diff(sides) != 0]
+    if top is not None:
+        real, freed = np.append(real, top), np.append(freed, -sides[-1])
     there = response(real)
     if abs(values[1] - values[0]) < 1e-6 * abs(values[0]):  # the gain at 0 Hz is finite
         real, there = np.append(real, 0), np.append(there, values[0])

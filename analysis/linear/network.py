@@ -17,17 +17,22 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import Fault, Faults, ModelError
 from ironbird.graphs.basics.exact import show_seconds
+from ironbird.graphs.checks.steady.live import LiveBlock
+from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.declaration import notices_of
+from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import Node, Timing
 
-from .statements import Statement, asked_block, linear_statement, wire_count
+from .analogue.linearising import placed_block, statement_of
+from .analogue.points import Point
+from .statements import Statement, wire_count
 
 MOST_ELEMENTS = 200_000
 
 
 class Vertex(NamedTuple):
-    """`role` is in, out, state, inner, or wire for a place that belongs to no block."""
+    """`role` is in, out, state, flow for a continuous state, inner, or wire outside all blocks."""
 
     path: str
     port: str
@@ -71,7 +76,10 @@ def upstream(nodes: Iterable[Node]) -> list[Node]:
 
 
 class Network:
-    def __init__(self, nodes: Sequence[Node], feeds: Feeds = tapped) -> None:
+    def __init__(
+        self, nodes: Sequence[Node], feeds: Feeds = tapped, point: Point | None = None
+    ) -> None:
+        self.point = point
         self.graph = nx.DiGraph()
         self.nodes = {node.path: node for node in nodes}
         self.covered: dict[str, list[str]] = {}  # the outputs in each block's model
@@ -95,10 +103,17 @@ class Network:
                     end = Vertex(node.path, port, 0 if is_control else wire * size + i, "in")
                     self.graph.add_edge(sources[i * len(sources) // size], end, gain=tap.scale)
 
+    def _live(self, node: Node, channel: int) -> LiveBlock | None:
+        return self.point.blocks[node.path][channel] if self.point else None
+
+    def block(self, node: Node, channel: int) -> Block:
+        """A copy of one channel to ask, at the operating point if there is one."""
+        return placed_block(node, channel, self._live(node, channel))
+
     def _add_channel(self, node: Node, channel: int) -> None:
-        block, stated = asked_block(node, channel), None
+        block, stated = self.block(node, channel), None
         try:
-            stated = linear_statement(node, block) if node.inputs else None
+            stated = statement_of(node, block, self._live(node, channel)) if node.inputs else None
         except ModelError as error:
             self._faults[node.path] = error.faults
         self._said.setdefault(node.path, []).extend(notices_of(block))
@@ -132,7 +147,7 @@ class Network:
                 if stage.num.any():
                     self.graph.add_edge(start, end, gain=1.0, filter=stage)
             return
-        states = inside(stated.states, "state")
+        states = inside(stated.states, "flow" if self.nodes[path].timing is CONTINUOUS else "state")
         starts, ends = states + ins, states + outs
         self.graph.add_nodes_from(states)
         matrix = stated.matrix if isinstance(stated.matrix, np.ndarray) else stated.matrix.tocsr()
@@ -141,6 +156,8 @@ class Network:
         for row, column, gain in zip(rows, columns, gains, strict=True):
             finite = float(gain) if math.isfinite(gain) else math.nan
             self.graph.add_edge(starts[column], ends[row], gain=finite)
+            if stated.is_solved:
+                self.graph.edges[starts[column], ends[row]]["is_solved"] = True
 
     def between(self, starts: Iterable[Vertex], end: Vertex) -> Any:
         """The part of the graph that carries a signal from any of `starts` to `end`."""
@@ -162,20 +179,28 @@ class Network:
         node = self.nodes[vertex.path]
         return node.timing_of(vertex.port) if vertex.role == "out" else node.timing
 
-    def single_period(self, part: Any, faults: Faults) -> Fraction:
-        """The period of a part that is linear and has one rate. Otherwise, raises every fault."""
+    def single_period(self, part: Any, faults: Faults, is_in_s: bool = False) -> Fraction:
+        """The period of a part that is linear and has one rate, or 0 if it is taken in s.
+
+        Otherwise, raises every fault. Continuous blocks go with any one rate.
+        """
         for start, end, gain in part.edges(data="gain"):
             if math.isnan(gain):
                 faults.found += self._not_linear(start, end)
         timed = {vertex: self.timing(vertex) for vertex in part if vertex.role != "wire"}
         hint = "Linear analysis needs one rate: pick ports on one side of the change."
+        clocked = {v: timing for v, timing in timed.items() if isinstance(timing, Fraction)}
         for vertex, timing in timed.items():
             node = self.nodes[vertex.path]
+            if timing is CONTINUOUS:
+                continue
             if not isinstance(timing, Fraction):
                 faults.add(node.place, node.subject, "runs on events, and has no rate", hint)
                 continue
             for before in self._timed_before(part, vertex):
                 if isinstance(other := timed[before], Fraction) and other != timing:
+                    if is_in_s and other > timing:
+                        continue  # a held signal is the same at a faster rate
                     source = "its input" if before.path == vertex.path else f"'{before.path}'"
                     cause = (
                         f"has a period of {show_seconds(timing)}, "
@@ -185,8 +210,16 @@ class Network:
         faults.raise_any()
         if not timed:
             raise ModelError("no block lies between the ports", "Name a block's port.")
-        period = next(iter(timed.values()))
-        assert isinstance(period, Fraction)
+        if is_in_s or not clocked:
+            return Fraction(0)
+        first, period = next(iter(clocked.items()))
+        for vertex, other in clocked.items():
+            if other != period:  # with a continuous block between them
+                cause = f"has a period of {show_seconds(other)}, but '{first.path}' has "
+                node = self.nodes[vertex.path]
+                raise ModelError(
+                    [Fault(cause + show_seconds(period), hint, node.place, node.subject)]
+                )
         return period
 
     def _timed_before(self, part: Any, vertex: Vertex) -> Iterable[Vertex]:
@@ -198,9 +231,11 @@ class Network:
         if node.path in self._faults:
             return self._faults[node.path]
         kind, hint = node.cls.type_name, "Pick ports that leave it out, or open a wire to it."
+        if not self.point:
+            hint += " For its slope at an operating point, add --about steady (about= in Python)."
         source = start.port.strip("<>")
         if self.covered[node.path] or source in CONTROLS:
-            ends = [f" from '{source}'"] * (start.role != "state")
+            ends = [f" from '{source}'"] * (start.role not in ("state", "flow"))
             ends += [f" to '{end.port}'"] * (end.role == "out")
             cause = f"this {kind} is not linear{''.join(ends)}"
         else:
@@ -217,7 +252,7 @@ class Network:
             if self.nodes[path].taps.keys() & set(CONTROLS):
                 said.append("is taken to be enabled, and never reset")
             found += [f"{path}: {text}" for text in said]
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(found + (self.point.notes if self.point else [])))
 
 
 def is_built_in(node: Node) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,24 +12,28 @@ import numpy as np
 
 from ironbird.analysis.signals.series import unit_times
 from ironbird.graphs.basics.errors import Faults, ModelError
+from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.units import ONE
 from ironbird.graphs.contract.block import members_of
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.ports import Random
-from ironbird.graphs.plan import Node
+from ironbird.graphs.plan import Node, Plan
 
+from .analogue.mixing import Mix
+from .analogue.points import About
 from .circuit import Circuit, Model, Period, Where
 from .filters import Floats
-from .frequencies import LOWEST, band_of, cycles_of, grid
+from .frequencies import LOWEST, band_of, corners_in_s, cycles_of, grid
 from .network import Network, Vertex, elements, is_built_in
-from .poles import order_of, poles_of, stability_of
+from .poles import Poles, order_of, poles_of, stability_of
 from .response import responses
-from .statements import Noise, asked_block, noise_statement
+from .statements import Noise, noise_statement
 from .transfers import Band, Frequencies, Transfer
 
 if TYPE_CHECKING:
     import xarray as xr
 
+Hertz = Callable[[float], Floats]  # the frequencies to ask of a block with that period
 _SURVEY = np.geomspace(LOWEST, 0.5, 400)  # cycles at which to see whether a source is off
 
 
@@ -54,6 +58,7 @@ def predict_noise(
     opened: Where | Sequence[Where] = (),
     params: Mapping[str, Any] | None = None,
     period: Period = None,
+    about: About = None,
 ) -> xr.Dataset:
     """The one-sided `asd` and `psd` at a port, and `source_asd` for each noise that reaches it.
 
@@ -64,18 +69,29 @@ def predict_noise(
     import xarray as xr
 
     places = [at] if referred_to is None else [at, referred_to]
-    circuit = Circuit(graph, places, opened, params, period)
+    circuit = Circuit(graph, places, opened, params, period, about)
     network, model, end = circuit.network, circuit.plan.model, circuit.point(at)
     origin = None if referred_to is None else circuit.point(referred_to, is_read=False)
     acting = nx.ancestors(network.graph, end.vertex) | {end.vertex}
     faults, notes = Faults(), list[str]()
-    found = _sources(network, acting, _SURVEY, faults, notes)
+    found = _sources(network, acting, lambda dt: _SURVEY / dt, faults, notes)
     starts = list(dict.fromkeys(v for s in found for port in s.entries.values() for v in port))
     if not starts and not faults.found:
         hint = "Check the port, and whether the levels of the sources are zero."
         raise ModelError(f"no noise reaches '{end.name}'", hint, place=model.place)
     part = network.between(starts, end.vertex)
-    dt, poles = float(network.single_period(part, faults)), poles_of(part)
+    mix, path_notes = Mix(network, part), network.notes(part)
+    dt = float(mix.period(faults, mix.is_in_s and not mix.samples))
+    entries: dict[Vertex, list[Vertex]] = {}
+    if dt and mix.continuous:
+        white = [start for start in starts if start in mix.continuous]
+        if bare := [start.path for start in white if mix.is_bare(start, end.vertex)]:
+            cause = f"the white noise of '{bare[0]}' reaches '{end.name}' unfiltered"
+            raise ModelError(cause, "Its samples have no spectrum: pick a later port.")
+        if mix.follows_flow(end.vertex):
+            notes.append(f"this is the spectrum of {end.name} read every {dt:g} s")
+        part, entries = mix.sampled_form(dt, white=white)
+    poles = poles_of(part)
     if (poles.stability if poles else stability_of(part)) == "unstable":
         cause = f"the path to '{end.name}' is unstable, so its noise has no spectrum"
         raise ModelError(cause, "`ironbird check` names the blocks.", place=model.place)
@@ -85,21 +101,30 @@ def predict_noise(
     if given is not None:
         edges = given.min(), given.max()
     duration = circuit.plan.duration
-    low, high = edges or (max(min(dt / duration, 5e-3), LOWEST) if duration else 1e-5, 0.5)
+    if dt:
+        low, high = edges or (max(min(dt / duration, 5e-3), LOWEST) if duration else 1e-5, 0.5)
+    else:
+        low, high = _band_in_s(
+            circuit.plan, [network.nodes[v.path] for v in starts], poles, edges, notes
+        )
     # The rms needs every resonance resolved, whichever frequencies were asked for.
-    cycles = grid(low, high, poles, order_of(part))
+    cycles = grid(low, high, poles, order_of(part) if dt else 0)
     cycles = cycles if given is None else np.union1d(cycles, given)
-    reach = dict(zip(starts, responses(part, starts, end.vertex, cycles), strict=True))
+    hertz = cycles / (dt or 1)
+    added = [vertex for start in starts for vertex in entries.get(start, [start])]
+    reach = dict(zip(added, responses(part, added, end.vertex, cycles), strict=True))
+    reach |= {v: np.linalg.norm([reach[e] for e in each], axis=0) for v, each in entries.items()}
     shares = {source.name: np.zeros(len(cycles)) for source in found}
-    for source in _sources(network, acting, cycles, faults, notes):
+    for source in _sources(network, acting, lambda _: hertz, faults, notes):
         if source.name in shares:
             shares[source.name] += _power(source, reach)
     psd, unit = np.array(list(shares.values())), end.unit
-    notes += network.notes(part)
+    notes += path_notes
     if origin is not None:
         gain = Transfer(circuit, origin, end, is_loop=False)
-        psd, unit, notes = psd / np.abs(gain._at(cycles)) ** 2, origin.unit, notes + gain.notes
-    power = np.trapezoid(psd, cycles / dt)
+        there = gain._at(cycles if gain.period == dt else cycles_of(hertz, gain.period))
+        psd, unit, notes = psd / np.abs(there) ** 2, origin.unit, notes + gain.notes
+    power = np.trapezoid(psd, hertz)
     if given is not None:
         cycles, psd = given, psd[:, np.searchsorted(cycles, given)]
 
@@ -112,44 +137,75 @@ def predict_noise(
         "source_asd": (("source", "frequency"), np.sqrt(psd), density),
         "source_rms": ("source", np.sqrt(power), level),
     }
-    coords = {"frequency": ("frequency", cycles / dt, {"units": "Hz"}), "source": list(shares)}
+    coords = {
+        "frequency": ("frequency", cycles / (dt or 1), {"units": "Hz"}),
+        "source": list(shares),
+    }
     name = f"{model.name}: noise at {end.name}" + (f", referred to {origin.name}" if origin else "")
     attrs = {"name": name, "notes": "\n".join(dict.fromkeys(notes))}
     return xr.Dataset(variables, coords, attrs).isel(source=np.argsort(-power, kind="stable"))
 
 
+def _band_in_s(
+    plan: Plan,
+    sources: list[Node],
+    poles: Poles | None,
+    edges: tuple[float, float] | None,
+    notes: list[str],
+) -> tuple[float, float]:
+    """A sampled source states its spectrum only up to its own Nyquist frequency."""
+    held = {node.path: node.timing for node in sources if isinstance(node.timing, Fraction)}
+    lowest, highest = corners_in_s(poles)
+    top = float(1 / (2 * max(held.values()))) if held else 1e3 * highest
+    bottom = float(1 / plan.duration) if plan.duration else lowest / 1e3
+    low, high = edges or (min(bottom, top / 100), top)
+    for path, period in held.items():
+        if high * period > 0.5 * (1 + 1e-12):
+            cause = f"{high:g} Hz is above the Nyquist frequency of '{path}', {0.5 / period:g} Hz"
+            raise ModelError(cause, "Stop there at most, or give that noise a shorter period.")
+        if (droop := 1 - np.sinc(high * float(period))) > 1e-3:
+            notes.append(
+                f"{path}: is taken at its stated density, but a run holds it for "
+                f"{show_seconds(period)}, which takes {100 * droop:.2g} % off at {high:g} Hz"
+            )
+    return low, high
+
+
 def _sources(
-    network: Network, acting: set[Vertex], cycles: Floats, faults: Faults, notes: list[str]
+    network: Network, acting: set[Vertex], hertz: Hertz, faults: Faults, notes: list[str]
 ) -> list[_Source]:
     """Every noise that is on, and enters at one of the vertices in `acting`."""
     found: list[_Source] = []
-    for path, node in sorted(network.nodes.items()):
+    for _, node in sorted(network.nodes.items()):
         for channel in range(len(node.channels)):
             ports = {port: elements(node, port, channel) for port in node.outputs}
             if ports := {p: v for p, v in ports.items() if not acting.isdisjoint(v)}:
                 with faults.at(node.place, node.subject):
-                    found += _own(node, channel, ports, network.covered[path], cycles, notes)
+                    found += _own(network, node, channel, ports, hertz, notes)
     return found
 
 
 def _own(
+    network: Network,
     node: Node,
     channel: int,
     ports: dict[str, list[Vertex]],
-    covered: list[str],
-    cycles: Floats,
+    hertz: Hertz,
     notes: list[str],
 ) -> Iterator[_Source]:
-    block, kind = asked_block(node, channel), node.cls.type_name
+    block, kind = network.block(node, channel), node.cls.type_name
     dt = float(node.timing) if isinstance(node.timing, Fraction) else 1.0
-    stated = noise_statement(node, block, cycles / dt)
+    stated = noise_statement(node, block, hertz(dt))
     hint = "Pick a port that it does not reach, or open a wire from it."
     if stated is None and is_random(node):
         hint = hint if is_built_in(node) else "State it in the block's method noise_spectra."
         raise ModelError(f"this {kind} is random, but states no noise spectrum", hint)
     notes += [f"{node.path}: {text}" for text in notices_of(block)]
     terms = {name: noise for name, noise in (stated or {}).items() if noise.density.any()}
-    known = {*covered, *(port for noise in (stated or {}).values() for port in noise.factors)}
+    known = {
+        *network.covered[node.path],
+        *(port for noise in (stated or {}).values() for port in noise.factors),
+    }
     if terms and (unknown := [port for port in ports if port not in known]):
         raise ModelError(f"this {kind} states no noise spectrum for '{unknown[0]}'", hint)
     if terms and "enable" in node.taps:

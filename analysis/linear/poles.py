@@ -1,4 +1,7 @@
-"""The state-space form of a signal-flow graph, and its poles. Both are measured from z = 1."""
+"""The state-space form of a signal-flow graph, and its poles. Both are measured from z = 1.
+
+In a part with continuous states they are in s, and per second.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +19,7 @@ from .network import Vertex
 from .response import loops_in_order
 from .winding import stability_by_winding
 
+_STATES = ("state", "flow")
 MOST_STATES = 1000
 MOST_JUDGED = 400  # states; beyond, counting the poles is quicker than finding them
 _ROUNDING = 1e-14  # of a pole that was meant to lie on the unit circle
@@ -34,18 +38,37 @@ class Poles(NamedTuple):
         return (2 * w.real + np.abs(w) ** 2) / (np.abs(1 + w) + 1)
 
     @property
+    def centres(self) -> Floats:
+        """The frequency of each."""
+        return np.angle(1 + self.offsets) / (2 * np.pi)
+
+    @property
     def stability(self) -> str:
         if (self.growth > self.errors).any():
             return "unstable"
         return "marginal" if (self.growth >= -self.errors).any() else "stable"
 
 
+class PolesInS(Poles):
+    @property
+    def growth(self) -> Floats:
+        return self.offsets.real
+
+    @property
+    def centres(self) -> Floats:
+        return self.offsets.imag / (2 * np.pi)
+
+
+def _flows(part: Any) -> bool:
+    return any(vertex.role == "flow" for vertex in part)
+
+
 def stability_of(part: Any) -> str:
     """The worst verdict on any of its loops and filters."""
     verdicts = {
         stability_by_winding(piece, order)
-        if (order := order_of(piece)) > MOST_JUDGED
-        else eigenvalues(state_space(piece).A).stability
+        if (order := order_of(piece)) > MOST_JUDGED and not _flows(piece)
+        else eigenvalues(state_space(piece).A, _flows(piece)).stability
         for piece in recursions(part)
     }
     return next((v for v in ("unstable", "unknown", "marginal") if v in verdicts), "stable")
@@ -53,13 +76,13 @@ def stability_of(part: Any) -> str:
 
 def order_of(part: Any) -> int:
     filters = (stage for *_, stage in part.edges(data="filter") if stage)
-    return sum(vertex.role == "state" for vertex in part) + sum(stage.order for stage in filters)
+    return sum(vertex.role in _STATES for vertex in part) + sum(stage.order for stage in filters)
 
 
 def state_space(part: Any, start: Vertex | None = None, end: Vertex | None = None) -> Matrices:
     """From what is added at `start` to `end`. A x + B u is the change of x per sample."""
     order = order_of(part)
-    states = [vertex for vertex in part if vertex.role == "state"]
+    states = [vertex for vertex in part if vertex.role in _STATES]
     # Each signal is a row over the states and the input.
     signal = {vertex: np.zeros(order + 1) for vertex in part}
     for number, vertex in enumerate(states):
@@ -76,22 +99,35 @@ def state_space(part: Any, start: Vertex | None = None, end: Vertex | None = Non
             change[own, own], gain = A, D.item()
             signal[after][own] += C[0]
             drives.append((own, B, before))
-        if after.role == "state":
+        if after.role in _STATES:
             number = states.index(after)
             drives.append((slice(number, number + 1), np.array([[gain]]), before))
         elif gain:
-            direct.add_edge(before, after, gain=gain)
-    if not nx.is_directed_acyclic_graph(direct):
-        paths = ", ".join(sorted({a.path for a, _ in nx.find_cycle(direct) if a.role != "wire"}))
-        hint = "A block that declares no feedthrough must state a model without it."
-        raise ModelError(f"the linear models of {paths} form a loop without delay", hint)
-    for vertex in nx.topological_sort(direct):
-        for before, edge in direct.pred[vertex].items():
-            signal[vertex] += edge["gain"] * signal[before]
+            direct.add_edge(before, after, gain=gain, is_solved="is_solved" in edge)
+    for group in loops_in_order(direct):
+        for before, vertex, gain in direct.in_edges(group, data="gain"):
+            if before not in group:
+                signal[vertex] += gain * signal[before]
+        if len(group) > 1:
+            solved = _round_the_loop(direct.subgraph(group), group, [signal[v] for v in group])
+            signal.update(zip(group, solved, strict=True))
     for rows, B, before in drives:
         change[rows] += B * signal[before]
     seen = np.zeros((1, order + 1)) if end is None else signal[end][None]
     return Matrices(change[:, :order], change[:, order:], seen[:, :order], seen[:, order:])
+
+
+def _round_the_loop(loop: Any, group: list[Vertex], arriving: list[Floats]) -> Floats:
+    paths = ", ".join(sorted({vertex.path for vertex in group if vertex.role != "wire"}))
+    if not any(is_solved for *_, is_solved in loop.edges(data="is_solved")):
+        hint = "A block that declares no feedthrough must state a model without it."
+        raise ModelError(f"the linear models of {paths} form a loop without delay", hint)
+    gains = nx.to_numpy_array(loop, group, weight="gain").T
+    try:
+        return np.linalg.solve(np.eye(len(group)) - gains, arriving)
+    except np.linalg.LinAlgError:
+        cause = f"the algebraic loop through {paths} has a gain of 1, and so no one solution"
+        raise ModelError(cause, "Check its signs.") from None
 
 
 def recursions(part: Any) -> Iterator[Any]:
@@ -104,19 +140,19 @@ def recursions(part: Any) -> Iterator[Any]:
                 loop.add_edge(before, after, **edge)
             elif "filter" in edge:
                 yield nx.DiGraph([(before, after, edge | {"filter": edge["filter"].recursion()})])
-        if len(group) > 1 or group[0].role == "state":
+        if len(group) > 1 or group[0].role in _STATES:
             yield loop
 
 
 def poles_of(part: Any) -> Poles | None:
     """None if a loop has too many states."""
     pieces = list(recursions(part))
-    if any(order_of(piece) > MOST_STATES for piece in pieces):
+    if any(order_of(piece) > MOST_STATES for piece in pieces) and not _flows(part):
         return None
-    return _joined([eigenvalues(state_space(piece).A) for piece in pieces])
+    return _joined([eigenvalues(state_space(piece).A) for piece in pieces], _flows(part))
 
 
-def eigenvalues(change: Floats) -> Poles:
+def eigenvalues(change: Floats, is_in_s: bool = False) -> Poles:
     from scipy.linalg import eig, matrix_balance
     from scipy.sparse.csgraph import connected_components
 
@@ -132,9 +168,11 @@ def eigenvalues(change: Floats) -> Poles:
         overlap = np.abs((left.conj() * right).sum(axis=0))
         relative = np.minimum(1e-15 * len(block) / np.maximum(overlap, 1e-30), 1e-3)
         found.append(Poles(values, _ROUNDING + relative * np.linalg.norm(block, 1)))
-    return _joined(found)
+    return _joined(found, is_in_s)
 
 
-def _joined(parts: list[Poles]) -> Poles:
+def _joined(parts: list[Poles], is_in_s: bool) -> Poles:
     parts = [Poles(np.zeros(0, complex), np.zeros(0)), *parts]
-    return Poles(*(np.concatenate(same) for same in zip(*parts, strict=True)))
+    return (PolesInS if is_in_s else Poles)(
+        *(np.concatenate(same) for same in zip(*parts, strict=True))
+    )

@@ -1,5 +1,6 @@
 """Solves a signal-flow graph at each frequency, from the blocks' own forms.
 
+A frequency is in cycles per sample, or in Hz for a part in s.
 Nothing is multiplied out, so a slow corner or a deep stop band keeps its digits.
 """
 
@@ -45,12 +46,13 @@ def _to_end(
     part: Any, groups: list[list[Vertex]], end: Vertex, cycles: Floats
 ) -> dict[Vertex, Complexes]:
     """Working back from the end gives the response to every vertex in one pass."""
-    w, one = z_less_one(cycles), np.ones(len(cycles), complex)
+    changes = {"state": z_less_one(cycles), "flow": 2j * np.pi * cycles}
+    one = np.ones(len(cycles), complex)
     reach: dict[Vertex, Complexes] = {}
     for group in groups:
         index = {vertex: number for number, vertex in enumerate(group)}
         known = np.zeros((len(cycles), len(group)), complex)
-        entries = {(i, i): w if vertex.role == "state" else one for vertex, i in index.items()}
+        entries = {(i, i): changes.get(vertex.role, one) for vertex, i in index.items()}
         for vertex, i in index.items():
             known[:, i] = vertex == end
             for after, edge in part.succ[vertex].items():

@@ -11,7 +11,8 @@ import numpy as np
 
 from ironbird.graphs.basics.errors import Faults, ModelError, suggest
 from ironbird.graphs.checks.binding import block_code
-from ironbird.graphs.contract.block import Block, context_of, in_context
+from ironbird.graphs.contract.block import Block, context_of, in_context, members_of
+from ironbird.graphs.contract.continuous import NoiseDensity, form_of
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.ports import Signal
 from ironbird.graphs.plan import Node, Tap
@@ -35,6 +36,7 @@ class Statement:
     filters: list[Filter] = field(default_factory=list)
     matrix: Any = None
     states: int = 0
+    is_solved: bool = False  # it closes an algebraic loop
 
 
 @dataclass
@@ -79,6 +81,8 @@ def _held(tap: Tap, wanted: range, total: int) -> Floats:
 def _is_current(block: Block, hook: str) -> bool:
     """A subclass that replaces a kernel does not inherit what its parent says of its own."""
     for cls in type(block).__mro__:
+        if cls.__bases__ and (form := form_of(cls.__bases__[0])) and form.cls is cls:
+            continue  # the same block, with its switches located
         if hook in vars(cls) or vars(cls).keys() & {"step", "update"}:
             return hook in vars(cls)
     return False
@@ -176,7 +180,12 @@ def _filters(stated: Mapping[str, Any]) -> list[Filter]:
 def noise_statement(node: Node, block: Block, frequency: Floats) -> dict[str, Noise] | None:
     faults, found = Faults(), None
     with block_code(node, faults):
-        stated = block.noise_spectra(frequency) if _is_current(block, "noise_spectra") else None
+        members = members_of(node.cls).items()
+        levels = [vars(block)[name] for name, one in members if isinstance(one, NoiseDensity)]
+        stated: Any = {"white": 2 * levels[0]} if levels else None
+        if not stated:
+            is_current = _is_current(block, "noise_spectra")
+            stated = block.noise_spectra(frequency) if is_current else None
         stated = library.noise_spectra(block) if stated is None else stated
         if stated is not None:
             if not isinstance(stated, Mapping):

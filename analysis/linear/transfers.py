@@ -6,6 +6,7 @@ import importlib
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,15 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ironbird.graphs.basics.errors import Faults, ModelError
+from ironbird.graphs.basics.errors import Faults, ModelError, Place
+from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.units import ONE
 
+from .analogue.mixing import Mix
+from .analogue.points import About
 from .circuit import Circuit, Model, Period, Point, Where
 from .filters import Complexes, Floats, Ratio
-from .frequencies import LOWEST, band_of, below_the_corners, cycles_of, grid
+from .frequencies import LOWEST, band_of, below_the_corners, corners_in_s, cycles_of, grid
 from .margins import Margins, margins_of
 from .network import Vertex
 from .poles import MOST_JUDGED, Poles, eigenvalues, order_of, poles_of, stability_of, state_space
@@ -43,13 +47,15 @@ def transfer(
     opened: Where | Sequence[Where] = (),
     params: Mapping[str, Any] | None = None,
     period: Period = None,
+    about: About = None,
 ) -> Transfer:
     """How `target` answers a small signal that is added at `source`, with the loops closed.
 
     Each is a scalar port or element, like `lpf`, `pid.in` or `amplifier.stage.out[1]`, or a wire
     like `a -> b`. The wires and ports in `opened` are cut first. `period` replaces the model's.
+    With `about`, which is "steady" or a time of a run, every block is linearised there.
     """
-    circuit = Circuit(graph, [source, target], opened, params, period)
+    circuit = Circuit(graph, [source, target], opened, params, period, about)
     start = circuit.point(source, is_read=False)
     return Transfer(circuit, start, circuit.point(target), is_loop=False)
 
@@ -61,12 +67,13 @@ def loop_gain(
     opened: Where | Sequence[Where] = (),
     params: Mapping[str, Any] | None = None,
     period: Period = None,
+    about: About = None,
 ) -> Transfer:
     """The gain L round the loop that is broken at a wire or port, with other loops closed.
 
     Its sign is that of negative feedback: the closed loop divides a disturbance by 1 + L.
     """
-    circuit = Circuit(graph, [at], opened, params, period)
+    circuit = Circuit(graph, [at], opened, params, period, about)
     start, flow = circuit.point(at), circuit.network.graph
     back = Vertex(start.name, "<returned>", 0, "wire")
     arriving = list(flow.in_edges(start.vertex, data=True))
@@ -79,9 +86,10 @@ def loop_gain(
 
 
 class Transfer:
-    """A discrete transfer function, from `transfer` or `loop_gain`.
+    """A transfer function, from `transfer` or `loop_gain`.
 
-    `period` is in seconds, `unit` is that of the gain, and `notes` says what was left out.
+    `period` is in seconds, and 0 for a function of s. `unit` is that of the gain, and `notes` says
+    what was left out.
     """
 
     def __init__(self, circuit: Circuit, start: Point, end: Point, is_loop: bool) -> None:
@@ -93,12 +101,31 @@ class Transfer:
             cause = f"no loop passes through '{start.name}'" if is_loop else cause
             hint = "Check the direction of the wires, and for a gain of zero on the way."
             raise ModelError(cause, hint, place=model.place)
-        self.period = float(network.single_period(self._part, Faults()))
+        mix = Mix(network, self._part)
+        period = mix.period(Faults(), mix.is_in_s)
+        self.period = float(period)
         what = f"loop gain at {start.name}" if is_loop else f"from {start.name} to {end.name}"
         self.name = f"{model.name}: {what}"
         ratio = (end.unit or ONE) / (start.unit or ONE)
         self.unit = "" if ratio == ONE else str(ratio)
         self.notes = network.notes(self._part)
+        if not period and mix.sampled:
+            self.notes.append("this is in s: the hold or the sampling at its ends is left out")
+        elif period and mix.flows:
+            self._take_samples(mix, show_seconds(period), model.place)
+
+    def _take_samples(self, mix: Mix, period: str, place: Place) -> None:
+        start, end = self._start, self._end
+        is_held, is_sampled = mix.drives_flow(start.vertex), mix.follows_flow(end.vertex)
+        if self._is_loop and is_held and is_sampled:
+            cause = f"a sampled loop has no one gain at '{start.name}', between continuous states"
+            raise ModelError(cause, "Break it at a sampled block's input or output.", place=place)
+        if is_held and not self._is_loop:
+            self.notes.append(f"what is added at {start.name} is taken to be held for {period}")
+        if is_sampled and not self._is_loop:
+            self.notes.append(f"{end.name} is read every {period}")
+        self._part, entries = mix.sampled_form(self.period, held=[start.vertex])
+        self._start = replace(start, vertex=entries.get(start.vertex, [start.vertex])[0])
 
     def __repr__(self) -> str:
         return f"<Transfer of {self.name}>"
@@ -118,15 +145,16 @@ class Transfer:
     def bode(self, frequencies: Frequencies = None, *, band: Band = None) -> xr.Dataset:
         """The complex `response`, its `magnitude` and its `phase` in degrees.
 
-        By default the frequencies run from below the lowest corner to Nyquist, or over `band`.
+        By default the frequencies run from below the lowest corner to Nyquist, or in s to above the
+        highest, or over `band`.
         The phase is unwrapped from low frequency, where n integrators give -90 n.
         """
         import xarray as xr
 
-        dt, order = self.period, order_of(self._part)
+        dt, order = self.period, self._delays
         edges = band_of(frequencies, band, dt)
         if frequencies is None:
-            cycles = grid(*(edges or (self._lowest(), 0.5)), self._poles, order)
+            cycles = grid(*(edges or (self._lowest(), self._highest)), self._poles, order)
         else:
             cycles = cycles_of(frequencies, dt)
         values = self._at(cycles)
@@ -135,8 +163,28 @@ class Transfer:
             "magnitude": ("frequency", np.abs(values), {"units": self.unit}),
             "phase": ("frequency", self._phase_at(cycles), {"units": "deg"}),
         }
-        coords = {"frequency": ("frequency", cycles / dt, {"units": "Hz"})}
+        coords = {"frequency": ("frequency", cycles / (dt or 1), {"units": "Hz"})}
         return xr.Dataset(variables, coords, {"name": self.name, "notes": "\n".join(self.notes)})
+
+    @property
+    def _delays(self) -> int:
+        """The most samples by which it can delay."""
+        return order_of(self._part) if self.period else 0
+
+    @cached_property
+    def _closed_poles(self) -> Poles | None:
+        if self._delays > MOST_JUDGED:
+            return None
+        A, B, C, D = state_space(self._part, self._start.vertex, self._end.vertex)
+        return eigenvalues(A - B @ C / (1 + D), not self.period) if D != -1 else None
+
+    @cached_property
+    def _corners(self) -> tuple[float, float]:
+        return corners_in_s(self._poles, self._closed_poles if self._is_loop else None)
+
+    @property
+    def _highest(self) -> float:
+        return 0.5 if self.period else 10.0 ** math.ceil(math.log10(self._corners[1]) + 1)
 
     @cached_property
     def _bulk_delay(self) -> int:
@@ -151,7 +199,7 @@ class Transfer:
 
     def _followed(self, low: float, high: float, through: Floats) -> tuple[Floats, Complexes]:
         """Frequencies that resolve the response less its bulk delay, and its logarithm there."""
-        order = order_of(self._part) - self._bulk_delay
+        order = self._delays - self._bulk_delay
         damping = min(_LIGHT_DAMPING, 1e-4 / max(order, 1))
 
         def logarithm(cycles: Floats) -> Complexes:
@@ -174,33 +222,35 @@ class Transfer:
     def _closed_stability(self, gain: float) -> str:
         """Of the loop 1 + gain L."""
         closed, back = self._part.copy(), Vertex(self._end.name, "<closed>", 0, "wire")
-        if order_of(closed) <= MOST_JUDGED:
+        if self._delays <= MOST_JUDGED:
             A, B, C, D = state_space(closed, self._start.vertex, self._end.vertex)
             if gain * D == -1:
                 return "unknown"
-            return eigenvalues(A - gain * B @ C / (1 + gain * D)).stability
+            return eigenvalues(A - gain * B @ C / (1 + gain * D), not self.period).stability
         closed.add_edge(self._end.vertex, back, gain=-gain)
         closed.add_edge(back, self._start.vertex, gain=1.0)
         return stability_by_winding(closed, order_of(closed))
 
     def _lowest(self) -> float:
-        lowest = below_the_corners(self._at)
+        unit = 1 if self.period else 10.0 ** math.floor(math.log10(self._corners[0]) + 2)
+        lowest = below_the_corners(lambda cycles: self._at(unit * cycles))
         if self._is_loop:  # the crossover is a corner too
-            lowest = min(lowest, below_the_corners(lambda cycles: 1 + self._at(cycles)))
-        return lowest
+            lowest = min(lowest, below_the_corners(lambda cycles: 1 + self._at(unit * cycles)))
+        return unit * lowest
 
     def margins(self) -> Margins:
         """The margins of this function as the gain L of a loop with negative feedback."""
-        closed, order = None, order_of(self._part)
-        if order <= MOST_JUDGED:
-            A, B, C, D = state_space(self._part, self._start.vertex, self._end.vertex)
-            closed = eigenvalues(A - B @ C / (1 + D)) if D != -1 else None
-        parts = [grid(LOWEST, 0.5, poles, 0) for poles in (self._poles, closed)]
-        parts.append(evenly(0.5, order)[1:])
+        low, high, is_real_at_top = LOWEST, 0.5, True
+        if not self.period:
+            low, high = np.multiply(corners_in_s(self._poles, self._closed_poles), [1e-8, 1e5])
+            is_real_at_top = state_space(self._part, self._start.vertex, self._end.vertex).D.any()
+        parts = [grid(low, high, poles, 0) for poles in (self._poles, self._closed_poles)]
+        parts.append(evenly(high, self._delays)[1:])
         if self._poles is None:  # its sharp peaks have to be searched for
-            parts.append(self._followed(self._lowest(), 0.5, np.zeros(0))[0])
-        cycles = np.unique(np.concatenate(parts))
-        return margins_of(self._at, cycles, self.period, self._closed_stability, self._phase_at)
+            parts.append(self._followed(self._lowest(), high, np.zeros(0))[0])
+        cycles, top = np.unique(np.concatenate(parts)), high if is_real_at_top else None
+        dt = self.period or 1
+        return margins_of(self._at, cycles, dt, self._closed_stability, self._phase_at, top)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, band: Band = None) -> Figure:
         """A Bode plot, which for a loop gain shows the margins too."""
@@ -209,7 +259,7 @@ class Transfer:
         return plot_bode(self.bode(band=band), self.margins() if self._is_loop else None, path)
 
     def to_control(self) -> Any:
-        """A discrete `control.StateSpace`, with the states of every block on the way."""
+        """A `control.StateSpace`, with the states of every block on the way."""
         try:
             control = importlib.import_module("control")
         except ImportError:
@@ -219,7 +269,7 @@ class Transfer:
             cause = f"the system would have {order} states; the limit is {_MOST_EXPORTED}"
             raise ModelError(cause, "Give control.frd the response from bode() instead.")
         A, B, C, D = state_space(self._part, self._start.vertex, self._end.vertex)
-        return control.ss(np.eye(order) + A, B, C, D, self.period)
+        return control.ss(np.eye(order) + A if self.period else A, B, C, D, self.period)
 
 
 def _unwrapped(cycles: Floats, logs: Complexes) -> Floats:

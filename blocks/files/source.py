@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ironbird.blocks.common.between import BETWEEN, BETWEEN_DOC
 from ironbird.graphs.basics.errors import ModelError, brief
 from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.kernel_types import Frame, Kernels
@@ -79,6 +80,7 @@ class FileSource(Block):
         "The file in a zip, the sheet or the LabVIEW segment: a name, or a number from 0.",
         default=None,
     )
+    between: Text = param(BETWEEN_DOC, default=None, choices=BETWEEN)
     out = Output(shape=None, missing=True)
     window = Data(variable=True)
     first = Data(dtype=int)  # the tick of the window's first row
@@ -138,4 +140,5 @@ def options_of(values: Mapping[str, Any]) -> Options:
 
 def states_its_time(block: FileSource) -> bool:
     """Whether the file has stamps or a period of its own, and is not merely played at one."""
-    return block.time is not None or (block.period is None and block.own_period() is not None)
+    is_given_a_period = isinstance(block.period, Fraction)
+    return block.time is not None or (not is_given_a_period and block.own_period() is not None)

@@ -1,6 +1,6 @@
 """Linear filters and other blocks with memory."""
 
-from . import continuous  # noqa: F401  (it registers forms)
+from . import analogue, continuous  # noqa: F401  (they register forms)
 from .delay import Delay
 from .finite import FIR, MovingAverage
 from .fractional import FractionalDelay

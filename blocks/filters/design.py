@@ -47,6 +47,25 @@ def check_band(edges: Sequence[float] | Floats, param: str) -> None:
         )
 
 
+def prototype(
+    design: str,
+    band: str,
+    order: int,
+    edges: Floats,
+    ripple: float | None,
+    attenuation: float | None,
+) -> Roots:
+    """The roots in s of scipy's analogue design, with its edges in the unit of s."""
+    if design == "butterworth" and band == "lowpass":
+        # The commonest design by far, and importing scipy.signal takes a second.
+        poles = -edges * np.exp(0.5j * np.pi * np.arange(1 - order, order, 2) / order)
+        return Roots(np.zeros(0, complex), poles, float(edges**order))
+    from scipy import signal
+
+    name = _SCIPY_NAMES[design]
+    return Roots(*signal.iirfilter(order, edges, ripple, attenuation, band, True, name, "zpk"))
+
+
 def classic(
     design: str,
     band: str,
@@ -58,17 +77,7 @@ def classic(
     """The roots in w of scipy's digital design, with its edges in cycles per sample."""
     warped = 2 * np.tan(np.pi * cycles)
     with np.errstate(all="ignore"):
-        if design == "butterworth" and band == "lowpass":
-            # The commonest design by far, and importing scipy.signal takes a second.
-            poles = -warped * np.exp(0.5j * np.pi * np.arange(1 - order, order, 2) / order)
-            analogue = np.zeros(0, complex), poles, warped**order
-        else:
-            from scipy import signal
-
-            analogue = signal.iirfilter(
-                order, warped, ripple, attenuation, band, True, _SCIPY_NAMES[design], "zpk"
-            )
-        roots = bilinear(Roots(*analogue))
+        roots = bilinear(prototype(design, band, order, warped, ripple, attenuation))
     if not 1e-290 < abs(roots.gain) < np.inf:
         raise ModelError(
             f"order {order} is beyond the range of a float at this corner and rate",

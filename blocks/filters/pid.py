@@ -24,7 +24,8 @@ class PID(Block):
     The integral is forward Euler and the derivative backward Euler. The derivative is zero at the
     first sample, and after a reset. The error e is `in`, less `measurement` if that is wired; the
     derivative then acts on the measurement alone, so a step of the set point gives no kick. A gain
-    may carry a unit; a bare one counts time in seconds.
+    may carry a unit; a bare one counts time in seconds. In continuous time the terms are exact,
+    and the derivative's filter starts from zero.
 
     Example:
         {type: pid, kp: 2, ki: 5, kd: 0.1, filter_time: 20 ms, lower: -3, upper: 3}
@@ -103,11 +104,16 @@ class PID(Block):
             raise ModelError(cause, f"Give it in {wanted}.", param=gain)
         return value * made.to(target or ONE)
 
-    def setup(self) -> None:
+    def _gains(self) -> tuple[float, float, float, float]:
+        """kp, ki, kd and the time constant of the derivative."""
         kp, ki, kd = map(self._plain_gain, _POWER_OF_TIME)
         lag = self.filter_time
         if lag is None:
             lag = abs(kd / kp) / 10 if kp else 0
+        return kp, ki, kd, lag
+
+    def setup(self) -> None:
+        kp, ki, kd, lag = self._gains()
         self.proportional_gain, self.integral_gain = kp, ki * self.dt
         self.derivative_gain, self.derivative_pole = kd / (lag + self.dt), lag / (lag + self.dt)
         self.input_weight = not self.is_wired("measurement")

@@ -69,6 +69,10 @@ class Classic(Cascade, abstract=True):
 
     def _designed(self, edges: ArrayLike) -> Roots:
         cycles: Floats = cycles_per_sample(edges, self.dt, "cutoff")
+        self._check_losses()
+        return classic(self.design, self._band, self.order, cycles, self.ripple, self.attenuation)
+
+    def _check_losses(self) -> None:
         for name, example in (("ripple", "0.1 dB"), ("attenuation", "80 dB")):
             is_given, is_used = getattr(self, name) is not None, self.design in _USED_BY[name]
             if is_used and not is_given:
@@ -79,13 +83,12 @@ class Classic(Cascade, abstract=True):
         if self.design == "elliptic" and self.attenuation <= self.ripple:
             hint = "Both are losses in dB; the stop band's is the larger."
             raise ModelError("must exceed the ripple", hint, param="attenuation")
-        return classic(self.design, self._band, self.order, cycles, self.ripple, self.attenuation)
 
 
 class OneEdge(Classic, abstract=True):
     """A filter with one corner."""
 
-    cutoff: Real = param("The corner, below Nyquist.", unit="Hz", above=0)
+    cutoff: Real = param("The corner; below Nyquist, if sampled.", unit="Hz", above=0)
 
     def _roots(self) -> Roots:
         return self._designed(self.cutoff)
@@ -94,7 +97,9 @@ class OneEdge(Classic, abstract=True):
 class TwoEdges(Classic, abstract=True):
     """A filter with two corners."""
 
-    cutoff: Array = param("The lower and upper corner, below Nyquist.", unit="Hz", above=0, ndim=1)
+    cutoff: Array = param(
+        "The lower and upper corner; below Nyquist, if sampled.", unit="Hz", above=0, ndim=1
+    )
 
     def _roots(self) -> Roots:
         check_band(self.cutoff, "cutoff")
@@ -106,7 +111,8 @@ class Lowpass(OneEdge):
 
     For butterworth, |H|^2 = 1 / (1 + (tan(pi f dt) / tan(pi cutoff dt))^(2 order)). At `cutoff`,
     butterworth is 3 dB down, bessel has about half its final phase, chebyshev1 and elliptic leave
-    their ripple, and chebyshev2 reaches its attenuation.
+    their ripple, and chebyshev2 reaches its attenuation. With `period: continuous`, or a continuous
+    input, it is the analogue prototype, as are the other classic filters.
 
     Example:
         {type: lowpass, design: butterworth, order: 6, cutoff: 0.4 Hz}
@@ -160,7 +166,7 @@ class Notch(Cascade):
         {type: notch, frequency: 10 Hz, q: 30}
     """
 
-    frequency: Real = param("The null, below Nyquist.", unit="Hz", above=0)
+    frequency: Real = param("The null; below Nyquist, if sampled.", unit="Hz", above=0)
     q: Real = param("The frequency divided by the 3 dB width.", above=0)
 
     def _roots(self) -> Roots:

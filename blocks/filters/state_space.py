@@ -267,3 +267,8 @@ class LinearSystem(Discretised):
                 param="period",
             )
         super().setup()
+
+
+def is_held_system(block: Discretised) -> bool:
+    """Whether it is continuous, and takes its input to be held over each sample."""
+    return block._system.gives == "rate" and block.method == "zoh"

@@ -84,6 +84,20 @@ def count_substeps(x: Vector, span: float, longest: float, widest: float) -> int
     return math.ceil(max(span / longest, turn / widest) * (1 - 1e-12))
 
 
+def slope_of(
+    q: Quaternion, w: Triple, inertia: Matrix, inverse: Matrix, loads: Matrix
+) -> tuple[float, ...]:
+    fixed = to_body(q, (loads[1, 0], loads[1, 1], loads[1, 2]))
+    up = to_body(q, (loads[2, 0], loads[2, 1], loads[2, 2]))
+    tidal, gyroscopic = cross(up, times(inertia, up)), cross(w, times(inertia, w))
+    torque = (
+        loads[0, 0] + fixed[0] + tidal[0] - gyroscopic[0],
+        loads[0, 1] + fixed[1] + tidal[1] - gyroscopic[1],
+        loads[0, 2] + fixed[2] + tidal[2] - gyroscopic[2],
+    )
+    return compose((w[0] / 2, w[1] / 2, w[2] / 2, 0.0), q) + times(inverse, torque)
+
+
 def advance(
     x: Vector, inertia: Matrix, inverse: Matrix, loads: Matrix, h: float, work: Matrix
 ) -> None:
@@ -93,15 +107,7 @@ def advance(
     for weight, reach in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
         q = work[0, 0], work[0, 1], work[0, 2], work[0, 3]
         w = work[0, 4], work[0, 5], work[0, 6]
-        fixed = to_body(q, (loads[1, 0], loads[1, 1], loads[1, 2]))
-        up = to_body(q, (loads[2, 0], loads[2, 1], loads[2, 2]))
-        tidal, gyroscopic = cross(up, times(inertia, up)), cross(w, times(inertia, w))
-        torque = (
-            loads[0, 0] + fixed[0] + tidal[0] - gyroscopic[0],
-            loads[0, 1] + fixed[1] + tidal[1] - gyroscopic[1],
-            loads[0, 2] + fixed[2] + tidal[2] - gyroscopic[2],
-        )
-        slope = compose((w[0] / 2, w[1] / 2, w[2] / 2, 0.0), q) + times(inverse, torque)
+        slope = slope_of(q, w, inertia, inverse, loads)
         for i in range(7):
             work[1, i] += weight * slope[i]
             work[0, i] = x[i] + reach * h * slope[i]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ironbird.blocks.maths.quaternions import conjugate, to_body
 from ironbird.blocks.maths.rotations import unit_quaternion
 from ironbird.graphs.basics.errors import ModelError, brief, suggest
 from ironbird.graphs.contract.block import Block
-from ironbird.graphs.contract.kernel_types import Matrix
+from ironbird.graphs.contract.kernel_types import Matrix, Quaternion
 from ironbird.graphs.contract.params import Array, Flag, Param, Real, Structure, Text, Time, param
 from ironbird.graphs.contract.ports import Data, Input, Output, State
 
@@ -42,6 +43,7 @@ class RigidBody(Block):
     n sums the torques. That of the gravity gradient is 3 GM / r^3 (u x J u), where u is the
     direction of `position` in body axes. Inputs are held over each sample, and can close a loop.
     No Runge-Kutta step is longer than max_step, or turns the body by more than 0.05 rad.
+    With `period: continuous`, the model's solver moves it instead, and nothing is held.
 
     Each event has a `time`, which may fall between samples, and does any of these, in this order:
         inertia     a new one, with the angular momentum kept, as when booms deploy
@@ -91,6 +93,9 @@ class RigidBody(Block):
         self.table = self._event_table(errors)
         self.loads, self.work = np.zeros((3, 3)), np.zeros((2, 7))
 
+    def _event_unit(self) -> Fraction:
+        return self.exact_dt
+
     def _event_table(self, errors: Matrix) -> Matrix:
         listed = self.events if isinstance(self.events, list) else [self.events]
         events = [_read_event(event) for event in listed if event is not None]
@@ -99,7 +104,7 @@ class RigidBody(Block):
         for row, event in zip(table, sorted(events, key=lambda e: e["time"]), strict=False):
             if "inertia" in event:
                 tensor = inertia_tensor(event["inertia"] * errors, "inertia_sigma")
-            row[_TICK] = event["time"] / self.exact_dt
+            row[_TICK] = event["time"] / self._event_unit()
             row[_INERTIA:_IMPULSE] = np.ravel([tensor, np.linalg.inv(tensor)])
             row[_IMPULSE:_RATE] = event.get("impulse", 0)
             row[_RATE:_TRANSVERSE] = event.get("rate", np.nan)
@@ -110,14 +115,17 @@ class RigidBody(Block):
     def step(self) -> None:
         while self.table[self.next_event, _TICK] <= self.elapsed:
             self.apply_event()
-        q, w = attitude_of(self.x), rate_of(self.x)
+        self.show(attitude_of(self.x))
+
+    def show(self, q: Quaternion) -> None:
+        w = rate_of(self.x)
         self.q[0], self.q[1], self.q[2], self.q[3] = q
         self.w[0], self.w[1], self.w[2] = w
         momentum = to_body(conjugate(q), times(self.tensor, w))
         self.momentum[0], self.momentum[1], self.momentum[2] = momentum
         copy_matrix(self.J, self.tensor)
 
-    def update(self) -> None:
+    def take_loads(self) -> None:
         r = self.position
         tide = 0.0
         if self.has_gradient:
@@ -125,6 +133,9 @@ class RigidBody(Block):
         for i in range(3):
             self.loads[0, i], self.loads[1, i] = self.torque[i], self.inertial_torque[i]
             self.loads[2, i] = tide * r[i] if self.has_gradient else 0.0
+
+    def update(self) -> None:
+        self.take_loads()
         done = 0.0
         while done < 1:
             until = min(self.table[self.next_event, _TICK] - self.elapsed, 1.0)

@@ -1,6 +1,6 @@
 """Signals that depend on time alone."""
 
-from . import continuous  # noqa: F401  (it registers forms)
+from . import continuous, played  # noqa: F401  (they register forms)
 from .chirp import Chirp
 from .edges import Impulse, Pulse, Ramp, StepSource
 from .levels import ClockTime, Constant, Sequence

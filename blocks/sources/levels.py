@@ -6,10 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ironbird.blocks.common.between import BETWEEN, BETWEEN_DOC
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.kernel_types import Floats, Kernels
-from ironbird.graphs.contract.params import Array, Flag, UnitName, param
+from ironbird.graphs.contract.params import Array, Flag, Text, UnitName, param
 from ironbird.graphs.contract.ports import Data, Output, Signal, State
 
 
@@ -35,6 +36,8 @@ class Constant(Block):
 class Sequence(Block):
     """One value for each tick: y[k] = values[k], and then the last is held.
 
+    If it is continuous, the values lie the model's period apart.
+
     Example:
         {type: sequence, values: [0, 1, .nan, 3], unit: V}
     """
@@ -44,6 +47,7 @@ class Sequence(Block):
     )
     repeat: Flag = param("Start again after the last value.", default=False)
     unit: UnitName = param("Unit of the output.", default=None)
+    between: Text = param(BETWEEN_DOC, default=None, choices=BETWEEN)
     out = Output(shape=None, missing=True)
     table = Data(variable=True)
     row = State(dtype=int)

@@ -13,8 +13,9 @@ from ironbird.graphs.basics.clashes import unit_clashes
 from ironbird.graphs.basics.errors import Fault, Faults, ModelError, Place, brief
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.values import Setting, plain
+from ironbird.graphs.contract.continuous import running_time
 from ironbird.graphs.contract.declaration import notices_of
-from ironbird.graphs.contract.description import Description
+from ironbird.graphs.contract.description import STARTS, Description
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.plan import Node, Plan, as_notice, common_step
 
@@ -27,6 +28,7 @@ from .ordering import order_tasks
 from .probes import Probes
 from .rates import assign_rates, stages
 from .shapes_and_units import infer_types
+from .steady.search import start_steady
 from .steps import analysis_steps
 from .wiring import Wiring
 
@@ -83,7 +85,10 @@ def check(
     if to_run and plan.duration is None and not faults.found:
         hint = "Give it one, like 'duration: 1 h', or run it with --duration."
         faults.add(model.place, top.subject, "has no duration", hint)
+    plan.starts_steady = _starts_steady(top, faults)
     faults.raise_any()
+    if plan.starts_steady and not is_open:
+        start_steady(plan)
     plan.clashes = list(dict.fromkeys([*_clashes(nodes), *probes.clashes]))
     plan.notices += map(as_notice, plan.clashes)
     return plan
@@ -98,6 +103,16 @@ def _sample_period(top: Scope, nodes: list[Node], faults: Faults, is_open: bool)
         hint = "Give it one, like 'period: 1 ms', at which continuous signals are sampled."
         faults.add(top.place, top.subject, "has no period", hint)
     return period
+
+
+def _starts_steady(top: Scope, faults: Faults) -> bool:
+    if setting := top.model.timing.get("start"):
+        with faults.at(setting.place, top.subject, "start"):
+            if (word := top.params.fill(setting)) not in (None, *STARTS):
+                hint = "Give 'steady', or 'initial' for the blocks' own first states."
+                raise ModelError(f"cannot start {brief(word)}", hint)
+            return bool(word == "steady")
+    return False
 
 
 def _seed(top: Scope, faults: Faults) -> int:
@@ -124,6 +139,8 @@ def _duration(top: Scope, nodes: list[Node], faults: Faults) -> Fraction | None:
             with block_code(node, faults):
                 if (length := node.channels[0].block.sample_count()) is not None:
                     ends.append((length * node.timing, node.path))
+        elif node.channels and (end := running_time(node.channels[0].block)):
+            ends.append((end, node.path))
     if not ends:
         return duration
     end, path = min(ends)

@@ -107,6 +107,7 @@ def _instance(node: Node, channel: int, seed: int) -> Block:
         node.path, seed, channel, period, node.signals, frozenset(node.taps), frozenset(node.used)
     )
     context.is_continuous = node.timing is CONTINUOUS
+    context.sample_period = node.sample_period if context.is_continuous else None
     block = in_context(node.drafts[channel % len(node.drafts)], context)
     values = vars(block)
     for name, declared in params_of(block).items():

@@ -49,6 +49,7 @@ class Context:
     used: frozenset[str] = frozenset()
     generator: np.random.Generator | None = None
     is_continuous: bool = False
+    sample_period: Fraction | None = None  # of its model, if it is continuous
 
 
 class Block(Declared):

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -82,6 +83,12 @@ def role_of(kernel: Kernel | None) -> str:
 def is_continuous(block: Block) -> bool:
     """In `setup` and later: whether this use of the block runs in continuous time."""
     return context_of(block).is_continuous
+
+
+@functools.singledispatch
+def running_time(block: object) -> Fraction | None:
+    """When a continuous block ends, as a recording does."""
+    return None
 
 
 # For blocks that can also be sampled. These go by the exact class: a subclass may do anything.

@@ -16,6 +16,7 @@ from .declaration import params_of
 from .params import REQUIRED
 
 ESTIMATE_KEYS = ("value", "sigma", "variance", "truth", "unit")
+STARTS = ("initial", "steady")
 INHERIT, COPIES, SIGNALS = "inherit", "copies", "signals"
 NAME = r"\w+(?:-\w+)*"
 
@@ -79,7 +80,7 @@ class Description:
     name: str
     place: Place
     doc: str = ""
-    timing: dict[str, Setting] = field(default_factory=dict)  # period, duration, seed and solver
+    timing: dict[str, Setting] = field(default_factory=dict)  # period, duration, seed and such
     params: dict[str, Setting] = field(default_factory=dict)
     choices: dict[str, Setting] = field(default_factory=dict)  # the values a param may take
     inputs: dict[str, Place] = field(default_factory=dict)

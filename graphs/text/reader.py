@@ -23,7 +23,7 @@ from ironbird.graphs.contract.registry import STEPS, STUDIES, Registry
 
 from .yaml_tree import Node
 
-_TIMING = ("period", "duration", "seed", "solver")
+_TIMING = ("period", "duration", "seed", "solver", "start")
 _KEYS = (
     *("doc", "extends", *_TIMING, "params", "choices", "inputs", "outputs", "blocks"),
     *("unwire", "wires", "record", "estimates", "analysis", "studies"),

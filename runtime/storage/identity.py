@@ -43,6 +43,8 @@ def model_parts(plan: Plan) -> dict[str, str]:
             sorted([port, [str(tap) for tap in taps]] for port, taps in node.taps.items()),
             None if seed == plan.seed else seed,
         ]
+    if plan.starts_steady:
+        parts["the start"] = ["steady"]
     if plan.sample_period:
         parts["the solver"] = [plan.sample_period, plan.solver]
     for name, probe in plan.records.items():

@@ -26,6 +26,7 @@ _CLOCKS = (
     ("#a8326e", "#fbebf3"),
     ("#6b6b12", "#f5f5dc"),
 )
+_CONTINUOUS = ("#b3261e", "#fcebea")
 _EVENTS = ("#a85a00", "#fdf1e0")
 
 
@@ -65,7 +66,7 @@ def _colours(model: Part) -> Colours:
     colours: dict[Rate, tuple[str, str]] = {
         period: _CLOCKS[number % len(_CLOCKS)] for number, period in enumerate(periods)
     }
-    return colours | {"events": _EVENTS}
+    return {"continuous": _CONTINUOUS, **colours, "events": _EVENTS}
 
 
 def _body(

@@ -21,11 +21,11 @@ from ironbird.graphs.checks.shapes_and_units import infer_types, locate
 from ironbird.graphs.checks.wiring import Feed, Pin, Wiring, looks_like_end, split_end
 from ironbird.graphs.contract.declaration import params_of
 from ironbird.graphs.contract.description import Description, Wire
-from ironbird.graphs.contract.params import REQUIRED
+from ironbird.graphs.contract.params import CONTINUOUS, REQUIRED
 from ironbird.graphs.contract.ports import Signal
 from ironbird.graphs.plan import Node, Tap, Timing
 
-Rate = Fraction | Literal["events"] | None
+Rate = Fraction | Literal["events", "continuous"] | None
 _LONGEST_VALUE = 2000
 
 
@@ -108,13 +108,16 @@ def outline(
 
 
 def _rate(timing: Timing | None) -> Rate:
+    if timing is CONTINUOUS:
+        return "continuous"
     return "events" if isinstance(timing, frozenset) else timing
 
 
 def _rates(nodes: Iterable[Node]) -> list[Rate]:
     found = {_rate(node.timing) for node in nodes}
     rates: list[Rate] = [*sorted(rate for rate in found if isinstance(rate, Fraction))]
-    return [*rates, "events"] if "events" in found else rates
+    ordered: list[Rate] = ["continuous", *rates, "events"]
+    return [rate for rate in ordered if rate in found]
 
 
 class _Tracer(Wiring):

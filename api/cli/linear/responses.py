@@ -13,12 +13,11 @@ import numpy as np
 import typer
 
 from ironbird import running
+from ironbird.cli import options
+from ironbird.cli.console import complain, number, say, say_json, say_table
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.basics.safe_write import write_text
 from ironbird.graphs.graph import Graph
-
-from . import options
-from .console import complain, number, say, say_json, say_table
 
 if TYPE_CHECKING:
     from ironbird.analysis.linear import Transfer
@@ -30,6 +29,9 @@ Opened = Annotated[
     ),
 ]
 Period = Annotated[str | None, typer.Option(metavar="T", help="Instead of the model's period.")]
+About = Annotated[
+    str | None, typer.Option(metavar="POINT", help="The operating point: steady, or a time.")
+]
 Band = Annotated[
     tuple[str, str] | None, typer.Option(metavar="LOW HIGH", help="The range of frequencies.")
 ]
@@ -45,6 +47,7 @@ class LinearOptions:
     """What every command of linear analysis takes."""
 
     opened: Opened = None
+    about: About = None
     band: Band = None
     frequencies: Frequencies = None
     plot: Plot = None
@@ -55,11 +58,9 @@ class LinearOptions:
     period: Period = None
     blocks: options.Blocks = None
 
-
-def add_commands(app: typer.Typer) -> None:
-    options.add_command(app, bode)
-    options.add_command(app, margins, without=["frequencies"])
-    options.add_command(app, noise)
+    @property
+    def arguments(self) -> dict[str, Any]:
+        return {"opened": self.opened or (), "period": self.period, "about": self.about}
 
 
 def bode(
@@ -73,7 +74,7 @@ def bode(
     from ironbird.analysis.linear import transfer
 
     graph = _graph(target, shared)
-    found = transfer(graph, source, sink, opened=shared.opened or (), period=shared.period)
+    found = transfer(graph, source, sink, **shared.arguments)
     data = found.bode(shared.frequencies or None, band=shared.band)
     columns = _save_bode(found, data, shared)
     if shared.as_json:
@@ -88,7 +89,7 @@ def bode(
     say(f"{found.name} ({found.stability})")
     rows = [[number(value) for value in row] for row in zip(*columns.values(), strict=True)]
     say_table(list(columns), rows, range(len(columns)))
-    _say_notes(found.notes)
+    say_notes(found.notes)
 
 
 def margins(
@@ -103,7 +104,7 @@ def margins(
     from ironbird.analysis.linear import loop_gain
 
     graph = _graph(target, shared)
-    loop = loop_gain(graph, at, opened=shared.opened or (), period=shared.period)
+    loop = loop_gain(graph, at, **shared.arguments)
     found = loop.margins()
     _save_bode(loop, loop.bode(band=shared.band), shared)
     if shared.as_json:
@@ -121,7 +122,7 @@ def margins(
     low, high = found.gain_range
     if found.stability == "stable" and low > 0:
         say(f"It stays stable with {low:.3g} to {high:.3g} times this gain.")
-    _say_notes(loop.notes)
+    say_notes(loop.notes)
 
 
 def noise(
@@ -137,11 +138,7 @@ def noise(
     from ironbird.analysis.linear import plot_noise, predict_noise
 
     graph = _graph(target, shared)
-    given: dict[str, Any] = {
-        "referred_to": referred_to,
-        "opened": shared.opened or (),
-        "period": shared.period,
-    }
+    given: dict[str, Any] = {"referred_to": referred_to, **shared.arguments}
     data = predict_noise(graph, at, shared.frequencies or None, band=shared.band, **given)
     hertz, notes = data["frequency"].values, data.attrs["notes"].splitlines()
     unit, density = data["rms"].attrs["units"], data["asd"].attrs["units"]
@@ -168,7 +165,7 @@ def noise(
         for name, rms, asd in curves
     ]
     say_table(head, rows, range(1, len(head)))
-    _say_notes(notes)
+    say_notes(notes)
 
 
 def _graph(target: str, shared: LinearOptions) -> Graph:
@@ -223,6 +220,6 @@ def _write(path: Path, columns: dict[str, Any]) -> None:
     write_text(path, text.getvalue())
 
 
-def _say_notes(notes: list[str]) -> None:
+def say_notes(notes: list[str]) -> None:
     for note in notes:
         complain(f"note: {note}")

@@ -1,0 +1,1 @@
+"""What linear analysis needs for continuous blocks, and about an operating point."""
