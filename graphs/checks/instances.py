@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ironbird.graphs.basics.errors import Faults, ModelError
 from ironbird.graphs.basics.units import Quantity
 from ironbird.graphs.contract.block import Block, Context, in_context, members_of, needs_a_clock
-from ironbird.graphs.contract.continuous import Slope, Switches, switch_rows
+from ironbird.graphs.contract.continuous import NoiseDensity, Slope, Switches, switch_rows
 from ironbird.graphs.contract.declaration import params_of, units_of
 from ironbird.graphs.contract.kernel_code import attributes_of_self, reachable_names
 from ironbird.graphs.contract.params import CONTINUOUS
@@ -36,6 +36,7 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
     if allowance.is_exceeded:
         return
     with block_code(node, faults):
+        _check_real_if_solved(node)
         spread_drafts(node)
         blocks, size = [], 0
         for channel in range(count):
@@ -69,6 +70,14 @@ def set_up(node: Node, seed: int, faults: Faults) -> None:
                 "Use one block for each kind of channel.",
             )
         check_kernels(node, set(node.channels[0].fields))
+
+
+def _check_real_if_solved(node: Node) -> None:
+    is_solved = any(isinstance(m, Slope | NoiseDensity) for m in members_of(node.cls).values())
+    is_complex = any(signal.dtype is complex for signal in node.signals.values())
+    if node.timing is CONTINUOUS and is_solved and is_complex:
+        cause = "has a complex signal, but is continuous, and the solver takes real numbers"
+        raise ModelError(cause, "Give it a period, or use a block for each part.")
 
 
 def _data_bytes(block: Block) -> int:

@@ -97,6 +97,13 @@ def test_an_imaginary_part_is_never_dropped():
     assert "declared real" in fault_of(drive, _DropsInSetup(), samples=1)
 
 
+def test_the_continuous_solver_refuses_a_complex_signal():
+    lag = blocks.ContinuousTransferFunction(num=[1], den=[1, 1], period="continuous")
+    assert "solver takes real" in fault_of(drive, lag, Z[:, 0])
+    noise = blocks.WhiteNoise(asd=1, dtype=complex, period="continuous")
+    assert "solver takes real" in fault_of(drive, noise, samples=1)
+
+
 def test_a_complex_output_that_is_not_finite_stops_the_run():
     with pytest.raises(ib.RunError, match="not finite"):
         drive(blocks.Add(), [1j, complex(0, np.inf)], compiled=False)
