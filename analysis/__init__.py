@@ -13,13 +13,13 @@ from .linear import (
     predict_noise,
     transfer,
 )
-from .signals.alias import AliasStep
 from .signals.allan import AllanStep, allan
 from .signals.consistency import NeesStep, NisStep, nees, nis
 from .signals.figures.bands import BandRmsStep, band_rms
 from .signals.figures.steps import StepResponseStep, step_response
-from .signals.last_sample import LastSampleStep
 from .signals.noise_fit.fit import FitNoiseStep, fit_noise
+from .signals.picking.alias import AliasStep
+from .signals.picking.last_sample import LastSampleStep
 from .signals.polynomials import LinearFitStep, linear_fit
 from .signals.reading import Recording, read_recording
 from .signals.regression import RegressionStep, regression

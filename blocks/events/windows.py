@@ -15,9 +15,9 @@ class EmitWhen(Block):
         {type: emit_when}
     """
 
-    in_ = Input()
+    in_ = Input(dtype=float | complex)
     trigger = Input(dtype=bool)
-    out = Output(like="in", when="fired")
+    out = Output(like="in", when="fired", dtype=float | complex)
     fired = Event()
 
     def step(self) -> None:

@@ -15,10 +15,10 @@ class Switch(Block):
         {type: switch}
     """
 
-    a = Input("Passed while control is on.")
-    b = Input("Passed while control is off or missing.", like="a")
+    a = Input("Passed while control is on.", dtype=float | complex)
+    b = Input("Passed while control is off or missing.", like="a", dtype=float | complex)
     control = Input(dtype=bool)
-    out = Output(like="b")
+    out = Output(like="b", dtype=float | complex)
 
     def step(self) -> None:
         self.out = self.a if self.control else self.b

@@ -21,3 +21,10 @@ def test_window_means_leave_out_missing_samples_and_an_unfinished_window():
 def test_a_large_mean_does_not_swamp_a_window():
     values = 1e15 + np.arange(1001) % 2
     assert drive(WindowMean(), values, gate=np.arange(1001) < 1000).out[0] == 1e15 + 0.5
+
+
+def test_a_complex_signal_is_switched_and_emitted_whole():
+    wave, on = np.array([1 + 2j, 3 - 1j, -1j]), np.array([True, False, True])
+    picked = drive("switch", wave, b=np.ones(3), control=on, compiled=False).out
+    assert picked.tolist() == [1 + 2j, 1, -1j]
+    assert drive("emit_when", wave, trigger=on, compiled=False).out.tolist() == [1 + 2j, -1j]
