@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.block import Block, is_compiled, members_of
+from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import Random, Signal
 from ironbird.graphs.graph import Graph
 from ironbird.graphs.plan import Node, Plan
@@ -89,10 +90,16 @@ def assert_conforms(
     ):
         twice = {port: np.concatenate([array[:half]] * 2) for port, array in arrays.items()}
         restart = half * rig.period
-        run = _trace(Simulation(plan(twice, 2 * half, half)), 1, _rewind_streams_at(restart))
+        # A continuous block stands still for the whole sample of its reset, so that comes earlier.
+        early = int(any(node.timing is CONTINUOUS for node in _tested(base)))
+        resetting = plan(twice, 2 * half, half - early)
+        run = _trace(Simulation(resetting), 1, _rewind_streams_at(restart))
         before = {port: rows[rows[:, 0] < float(restart), 1:] for port, rows in run.items()}
         after = {port: rows[rows[:, 0] >= float(restart), 1:] for port, rows in run.items()}
-        _compare(after, before, "does not start afresh on reset; is some memory not a State?")
+        if early:
+            before, after = ({k: v[:-1] for k, v in one.items()} for one in (before, after))
+        fault = "does not start afresh on reset; is some memory not a State?"
+        _compare(after, before, fault, 1e-7 * early)  # its solver's steps are others
 
 
 def _random_inputs(rig: Rig, count: int) -> Inputs:

@@ -6,13 +6,15 @@ import math
 
 from ironbird.graphs.basics.errors import ModelError
 from ironbird.graphs.contract.continuous import (
+    Forcing,
     Switches,
     continuous_form,
+    derivative,
     floor_of,
     is_above,
     linear,
 )
-from ironbird.graphs.contract.ports import Data
+from ironbird.graphs.contract.ports import Data, State
 
 from .chirp import Chirp
 from .edges import Pulse, Ramp, StepSource
@@ -34,9 +36,12 @@ class _Step(StepSource):
         self.out = self.offset if is_before else self.offset + self.amplitude
 
 
+@linear()
 @continuous_form()
 class _Ramp(Ramp):
     edge = Switches()
+    ahead = State()
+    rise = Forcing("ahead")
 
     def setup(self) -> None:
         pass
@@ -44,6 +49,11 @@ class _Ramp(Ramp):
     def step(self) -> None:
         is_before = is_above(self.edge, 0, self.time - self.t)
         self.out = self.offset + (0.0 if is_before else self.slope * (self.t - self.time))
+        self.out += self.ahead
+
+    @derivative
+    def flow(self) -> None:
+        self.rise = 0.0 if is_above(self.edge, 0, self.time - self.t) else self.slope
 
 
 @linear()
@@ -69,15 +79,27 @@ class _Pulse(Pulse):
         self.out = self.offset + self.amplitude if is_on else self.offset
 
 
+@linear()
 @continuous_form()
 class _Sine(Sine):
+    ahead = State((0, 0))  # of the sine and the cosine
+    turning = Forcing("ahead")
+
     def setup(self) -> None:
         pass
 
-    def step(self) -> None:
+    def angle(self) -> float:
         cycles = self.frequency * self.t
-        angle = math.tau * (cycles - math.floor(cycles)) + self.phase
-        self.out = self.offset + self.amplitude * math.sin(angle)
+        return math.tau * (cycles - math.floor(cycles)) + self.phase
+
+    def step(self) -> None:
+        self.out = self.offset + self.amplitude * (math.sin(self.angle()) + self.ahead[0])
+
+    @derivative
+    def flow(self) -> None:
+        angle, rate = self.angle(), math.tau * self.frequency
+        self.turning[0] = rate * (math.cos(angle) + self.ahead[1])
+        self.turning[1] = -rate * (math.sin(angle) + self.ahead[0])
 
     def carry_over(self, frame: object, old_frame: object, old: Sine) -> None:
         _refuse_new_frequency(self.frequency, old.frequency)

@@ -35,6 +35,14 @@ class Slope(Data):
         object.__setattr__(self, "of", of)
 
 
+class Forcing(Slope):
+    """Lets a source that is a function of t drive a part that is advanced exactly.
+
+    Its State is how far the source has moved since `t`, by a linear law. That is a state for the
+    matrix exponential alone, and is zero at all other times.
+    """
+
+
 class Switches(Data):
     """Room for `count` uses of `is_above` or `floor_of`. `setup` may give another count."""
 

@@ -9,21 +9,18 @@ how many it ran. It returns -1 if an output of the block `m.running` is not fini
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
 from ironbird.graphs.checks.gates import gates_of, ticks_of
-from ironbird.graphs.contract.block import members_of
-from ironbird.graphs.contract.continuous import DERIVATIVE, JUMP, Slope, role_of
 from ironbird.graphs.contract.kernel_code import reachable_names
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.plan import (
     CONTROL_TASK,
     LATCH_TASK,
-    SOLVE_TASK,
     Node,
     Tap,
     Task,
@@ -31,6 +28,7 @@ from ironbird.graphs.plan import (
     Trigger,
 )
 
+from .continuous.source import Lines, SolverWriter, guarded, indent, role_in
 from .layout import FLAT
 from .missing import Tolerance, tolerances
 from .structure import EACH, Recorder, Structure, events_of
@@ -40,8 +38,6 @@ _SECTION_LINES = 200
 _UNROLL = 3
 _INEXACT = (float, complex)
 CLOCKS_AND_RECORDS, BETWEEN_CHUNKS = -1, -2  # for `m.running`, when no block is
-
-Lines = list[str]
 
 
 @dataclass(frozen=True)
@@ -60,16 +56,8 @@ def generate_evaluation(structure: Structure, tasks: list[Task]) -> Source:
     """`evaluate(m)` runs these tasks at the time `m.now`, with no jump; beside the usual source."""
     writer = _Writer(structure)
     source = writer.source()
-    lines = ["def evaluate(m):", *_indent([*writer.evaluation(tasks), "return 0"])]
+    lines = ["def evaluate(m):", *indent([*writer.solvers.evaluation(tasks), "return 0"])]
     return replace(source, text="\n".join([source.text, *lines]))
-
-
-def _indent(lines: Iterable[str]) -> Lines:
-    return [f"    {line}" for line in lines]
-
-
-def _guarded(condition: str, lines: Lines) -> Lines:
-    return [f"if {condition}:", *_indent(lines)] if condition and lines else lines
 
 
 def _position(tap: Tap, index: int | str) -> int | str:
@@ -93,15 +81,13 @@ class _Writer:
         self.clocks, self.blocks = structure.clocks, structure.blocks
         self.kernels: dict[str, tuple[Node, Callable[..., Any]]] = {}
         self.tolerances = tolerances(structure.plan.nodes)
-        units = list(enumerate(structure.units))
-        self.parts = {f"m.u{number}": unit for number, unit in units if not unit.is_loop}
-        self.loops = {unit.tasks[0]: (f"m.u{n}", unit) for n, unit in units if unit.is_loop}
+        self.solvers = SolverWriter(self)
 
     def source(self) -> Source:
         pieces = [
-            (self.due(ticks_of(task)), self.solve(task) + self.task(task))
+            (self.due(ticks_of(task)), self.solvers.solve(task) + self.task(task))
             for task in self.structure.plan.tasks
-            if not _role(task)
+            if not role_in(task)
         ]
         if self.structure.is_profiled:
             pieces.append(("", [self.running(CLOCKS_AND_RECORDS)]))
@@ -114,12 +100,17 @@ class _Writer:
         sections = [f"section{number}" for number in range(len(bodies))] if len(bodies) > 1 else []
         lines = []
         for name, body in zip(sections, bodies, strict=False):
-            lines += [f"def {name}(m):", *_indent([*body, "return 0"]), ""]
+            lines += [f"def {name}(m):", *indent([*body, "return 0"]), ""]
         calls = [line for name in sections for line in (f"if {name}(m) < 0:", "    return -1")]
-        tick = [*self.start_tick(), *self.catch_up(), *(calls or bodies[0]), *self.end_tick()]
-        loop = ["m = root(memory)", "for done in range(ticks):", *_indent(tick), "return ticks"]
-        models = self.models(lines)
-        lines += ["def advance(memory, ticks):", *_indent(loop), ""]
+        tick = [
+            *self.start_tick(),
+            *self.solvers.catch_up(),
+            *(calls or bodies[0]),
+            *self.end_tick(),
+        ]
+        loop = ["m = root(memory)", "for done in range(ticks):", *indent(tick), "return ticks"]
+        models = self.solvers.models(lines)
+        lines += ["def advance(memory, ticks):", *indent(loop), ""]
         return Source("\n".join(lines), self.kernels, sections, models)
 
     # Time. Each clock counts down, in the periods' common step, to its next sample.
@@ -157,7 +148,7 @@ class _Writer:
         for period, number in self.clocks.items():
             body = [f"if m.c{number}.tick >= m.c{number}.stop:", "    return done"]
             body += [f"m.now = {self.time(period)}"] if has_events else []
-            lines += _guarded(self.due(period), body)
+            lines += guarded(self.due(period), body)
         return lines
 
     def end_tick(self) -> Lines:
@@ -167,9 +158,9 @@ class _Writer:
         lines = []
         for clock in clocks:
             restart = [f"{clock}.tick += 1", f"{clock}.wait = {clock}.interval"]
-            lines += _guarded(f"{clock}.wait == 0", restart)
+            lines += guarded(f"{clock}.wait == 0", restart)
         lines.append(f"skip = min({', '.join(f'{clock}.wait' for clock in clocks)})")
-        lines += [f"{frame}.gap = skip * m.step" for frame in self.parts]
+        lines += [f"{frame}.gap = skip * m.step" for frame in self.solvers.parts]
         return lines + [f"{clock}.wait -= skip" for clock in clocks]
 
     def running(self, number: int) -> str:
@@ -179,69 +170,7 @@ class _Writer:
         lines = []
         for flag in (f"{self.outside(node)}.{name}" for name in events_of(node)):
             each = [f"for i in range({math.prod(node.copies)}):", f"    {flag}{EACH}[i] = False"]
-            lines += [*_guarded(flag, each if node.copies else []), f"{flag} = False"]
-        return lines
-
-    # Continuous time, and algebraic loops.
-
-    def catch_up(self) -> Lines:
-        """Bring each part to this tick. One that takes long ends the chunk, and goes on later."""
-        lines = []
-        for frame, unit in self.parts.items():
-            lines.append(f"{frame}.target = now")
-            if ticks := [self.time(period) for period in unit.feeding_clocks]:
-                horizon = f"min({', '.join(ticks)})" if ticks[1:] else ticks[0]
-                lines.append(f"{frame}.horizon = {horizon}")
-            lines += _guarded(f"run_solver({frame}) > 0", ["return done"])
-        last = ["m.now = now", *_guarded("m.only_solves", ["return done"])]
-        return ["now = m.now", *lines, *last] if lines else []
-
-    def solve(self, task: Task) -> Lines:
-        """Before the first task of a loop, which then runs as usual with the solution."""
-        if task not in self.loops:
-            return []
-        frame, unit = self.loops[task]
-        solving = (t.node for t in unit.tasks if t.name == SOLVE_TASK)
-        gates = [f"m.x{self.blocks[node]}.enable" for node in solving if "enable" in node.taps]
-        return _guarded(" and ".join(gates), [f"run_solver({frame})"])
-
-    def models(self, lines: Lines) -> list[str]:
-        """Add the function of each solver; a noise shares its part's."""
-        names: dict[Task, str] = {}
-        found = []
-        for number, unit in enumerate(self.structure.units):
-            if unit.is_loop:
-                body = [line for task in unit.tasks for line in self.trial(task)]
-            elif unit.stream:
-                found.append(names[unit.tasks[0]])
-                continue
-            else:
-                jumps = [line for t in unit.tasks if _role(t) == JUMP for line in self.trial(t)]
-                body = [f"m.now = m.u{number}.time", *self.evaluation(unit.tasks)]
-                body += _guarded(f"m.u{number}.is_jumping", jumps)
-            names[unit.tasks[0]] = f"model{number}"
-            found.append(f"model{number}")
-            lines += [f"def model{number}(m):", *_indent([*body, "return 0"]), ""]
-        return found
-
-    def evaluation(self, tasks: list[Task]) -> Lines:
-        return [line for t in tasks if _role(t) != JUMP for line in self.solve(t) + self.trial(t)]
-
-    def trial(self, task: Task) -> Lines:
-        """A kernel with no checks. A block that is disabled, or held in reset, stands still."""
-        node, number = task.node, self.blocks[task.node]
-        gates = [f"m.x{number}.enable"] if "enable" in node.taps else []
-        if _role(task):
-            levels = (t for t in node.taps.get("reset", []) if isinstance(t.timing, Fraction))
-            gates += [f"not ({self.element(tap, 0, bool)})" for tap in levels]
-        lines = _guarded(" and ".join(gates), self.call(task, is_checked=False))
-        if gates and _role(task) == DERIVATIVE:
-            still = [f"b{number} = next_frame(m.b{number}, i)"]
-            for attr, member in members_of(node.cls).items():
-                if isinstance(member, Slope):
-                    still.append(f"b{number}.{attr} = 0.0")
-            lines += ["else:", f"    for i in range({len(node.channels)}):"]
-            lines += _indent(_indent(still))
+            lines += [*guarded(flag, each if node.copies else []), f"{flag} = False"]
         return lines
 
     # Signals.
@@ -322,8 +251,8 @@ class _Writer:
         node = task.node
         if not node.has_own_controls or not lines:
             return lines
-        lines = _guarded(self.due_in_copy(node, ticks_of(task)), lines)
-        return [f"for i in range({len(node.channels)}):", *_indent(lines)]
+        lines = guarded(self.due_in_copy(node, ticks_of(task)), lines)
+        return [f"for i in range({len(node.channels)}):", *indent(lines)]
 
     def control(self, node: Node, tap: Tap) -> str:
         return self.of_channel(node, tap, bool) if tap.differs else self.element(tap, 0, bool)
@@ -333,11 +262,11 @@ class _Writer:
         if task.name == LATCH_TASK:
             assert task.event is not None
             condition = self.control(node, task.event) if task.latch == "reset" else ""
-            return self.noting(task, _guarded(condition, [f"{self.note(node, task.latch)} = True"]))
+            return self.noting(task, guarded(condition, [f"{self.note(node, task.latch)} = True"]))
         if task.name == CONTROL_TASK:
             return self.noting(task, self.controls(node))
         is_gated = "enable" in node.taps and not node.has_own_controls
-        lines = _guarded(self.note(node, "enable") if is_gated else "", self.call(task))
+        lines = guarded(self.note(node, "enable") if is_gated else "", self.call(task))
         if task.name == ("update" if "update" in node.methods else "step"):
             after = [f"{self.note(node, flag)} = False" for flag in node.fresh_flags().values()]
             if not isinstance(node.timing, Fraction) and "tick" in node.channels[0].fields:
@@ -359,7 +288,7 @@ class _Writer:
             if "enable" in node.taps:  # a disabled block holds, and is reset when it next runs
                 lines.append(f"{reset} = {asked}")
                 asked = f"{reset} and {enable}"
-            lines += _guarded(asked, [f"restore(m.words, m.heap, {spans})", f"{reset} = False"])
+            lines += guarded(asked, [f"restore(m.words, m.heap, {spans})", f"{reset} = False"])
         return lines
 
     def call(self, task: Task, is_checked: bool = True) -> Lines:
@@ -396,12 +325,12 @@ class _Writer:
                 lines.append(f"{extra}.{flag}{EACH}[i // {own}] |= {frame}.{flag}")
             lines += [f"{extra}.{flag} |= {frame}.{flag}", f"{frame}.{flag} = False"]
         if "enable" in node.taps and node.has_own_controls:
-            lines = _guarded(self.note(node, "enable"), lines)
-        lines = _guarded(self.due_in_copy(node, ticks_of(task)), lines)
+            lines = guarded(self.note(node, "enable"), lines)
+        lines = guarded(self.due_in_copy(node, ticks_of(task)), lines)
         return [
             self.running(number),
             f"for i in range({len(node.channels)}):",
-            *_indent([f"{frame} = next_frame(m.{frame}, i)", *lines]),
+            *indent([f"{frame} = next_frame(m.{frame}, i)", *lines]),
         ]
 
     def check_finite(self, task: Task, frame: str, names: set[str]) -> Lines:
@@ -430,11 +359,7 @@ class _Writer:
             failure = infinite if tolerance is Tolerance.ALWAYS else f"({not_finite})"
             when = node.outputs[name].when
             failures.append(f"({frame}.{when} and {failure})" if when else failure)
-        return _guarded(" or ".join(failures), ["return -1"]) if failures else []
-
-
-def _role(task: Task) -> str:
-    return role_of(task.node.methods.get(task.name))
+        return guarded(" or ".join(failures), ["return -1"]) if failures else []
 
 
 def _sections(pieces: list[tuple[str, Lines]]) -> list[list[tuple[str, Lines]]]:
@@ -454,5 +379,5 @@ def _merged(pieces: list[tuple[str, Lines]]) -> Lines:
     """Neighbours that are due together share one test."""
     lines = []
     for condition, group in groupby((p for p in pieces if p[1]), key=lambda piece: piece[0]):
-        lines += _guarded(condition, [line for _, body in group for line in body])
+        lines += guarded(condition, [line for _, body in group for line in body])
     return lines

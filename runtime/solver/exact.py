@@ -39,8 +39,10 @@ def matrix_workspace(states: int) -> Workspace:
     }
 
 
-def workspace(states: int, switches: int, watched: int, period: float) -> Workspace:
+def workspace(own: int, forcings: int, switches: int, watched: int, period: float) -> Workspace:
+    states = own + forcings
     return {
+        "own": own,  # the states after these are those of sources, which start from 0 each time
         **part_workspace(states, switches, watched, period),
         **switching_workspace(switches, period),
         **matrix_workspace(states),
@@ -112,7 +114,7 @@ def _move(s: Frame, h: float) -> None:
             double(change, integral, s.work[1])
             double(change, change, s.work[1])
     x, carry, rate, point = s.x, s.carry, s.rate, s.point
-    for i in range(len(x)):
+    for i in range(s.own):
         total = carry[i]
         for j in range(len(x)):
             total += integral[i, j] * rate[j]

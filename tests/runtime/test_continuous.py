@@ -127,6 +127,12 @@ def test_a_continuous_control_is_refused():
         model(blocks, ["a -> full -> b.reset"], y="a").check()
 
 
+def test_a_continuous_source_takes_no_control():
+    blocks = {"gate": ("step", {}), "a": ("sine", {"frequency": 1} | C)}
+    with pytest.raises(ib.ModelError, match="no enable can pause"):
+        model(blocks, ["gate -> a.reset"], y="a").check()
+
+
 def mixed(**record):
     blocks = {
         "dither": ("white_noise", {"sigma": 1, "period": 0.3}),

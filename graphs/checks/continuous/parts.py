@@ -5,15 +5,33 @@ from __future__ import annotations
 import networkx as nx
 
 from ironbird.graphs.basics.errors import Faults
-from ironbird.graphs.contract.block import members_of
-from ironbird.graphs.contract.continuous import JUMP, NoiseDensity, Slope, is_linear, role_of
+from ironbird.graphs.contract.block import Source, members_of
+from ironbird.graphs.contract.continuous import (
+    JUMP,
+    Forcing,
+    NoiseDensity,
+    Slope,
+    is_linear,
+    role_of,
+)
+from ironbird.graphs.contract.kernel_code import is_built_in
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import CONTROLS
 from ironbird.graphs.plan import ContinuousPart, Node, Plan
 
 
 def has_slopes(node: Node) -> bool:
-    return any(isinstance(member, Slope) for member in members_of(node.cls).values())
+    return any(type(member) is Slope for member in members_of(node.cls).values())
+
+
+def has_forcing(node: Node) -> bool:
+    return any(isinstance(member, Forcing) for member in members_of(node.cls).values())
+
+
+def is_timed_source(node: Node) -> bool:
+    """One of the library's, which has no narrow feature that is not a switch."""
+    is_source = issubclass(node.cls, Source) and is_built_in(node.cls)
+    return is_source and "t" in node.channels[0].fields
 
 
 def has_jumps(node: Node) -> bool:
@@ -55,6 +73,11 @@ def continuous_parts(plan: Plan, faults: Faults) -> list[ContinuousPart]:
 
 
 def _check_controls(node: Node, faults: Faults) -> None:
+    if has_controls(node) and is_timed_source(node):
+        cause = "is a continuous source, whose time no enable can pause and no reset restart"
+        faults.add(
+            node.place, node.subject, cause, "Give it a period, or pass it through a switch."
+        )
     if node.has_own_controls:
         cause = "is continuous, so its copies cannot each have an enable or a reset of their own"
         faults.add(node.place, node.subject, cause, "Give them one, or use separate subgraphs.")
@@ -81,7 +104,7 @@ def _is_linear_in(node: Node, moving: set[Node]) -> bool:
 
 
 def _is_linear(nodes: list[Node], flow: nx.DiGraph) -> bool:
-    stateful = [node for node in nodes if has_slopes(node)]
+    stateful = [node for node in nodes if has_slopes(node) or has_forcing(node)]
     moving = {n for node in stateful for n in (node, *nx.descendants(flow, node))}
     return all(_is_linear_in(node, moving) and "enable" not in node.taps for node in nodes) and all(
         isinstance(tap.timing, frozenset) for node in nodes for tap in node.taps.get("reset", [])

@@ -9,10 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ironbird.graphs.checks.continuous.parts import has_controls, has_jumps
-from ironbird.graphs.contract.block import Source, members_of
-from ironbird.graphs.contract.continuous import NoiseDensity, Slope, Switches, Unknown
-from ironbird.graphs.contract.kernel_code import is_built_in
+from ironbird.graphs.checks.continuous.parts import (
+    has_controls,
+    has_forcing,
+    has_jumps,
+    is_timed_source,
+)
+from ironbird.graphs.contract.block import members_of
+from ironbird.graphs.contract.continuous import (
+    Forcing,
+    NoiseDensity,
+    Slope,
+    Switches,
+    Unknown,
+    role_of,
+)
 from ironbird.graphs.contract.kernel_types import Kernel
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import Random, State
@@ -98,10 +109,16 @@ def _attrs(node: Node, *kinds: type) -> list[str]:
     return [attr for attr, member in members_of(node.cls).items() if isinstance(member, kinds)]
 
 
-def states_and_slopes(nodes: Iterable[Node]) -> tuple[list[Cell], list[Cell]]:
+def states_and_slopes(
+    nodes: Iterable[Node], kind: type[Slope] = Slope
+) -> tuple[list[Cell], list[Cell]]:
     states, slopes = [], []
     for node in nodes:
-        found = {k: m.of for k, m in members_of(node.cls).items() if isinstance(m, Slope)}
+        found = {
+            k: m.of
+            for k, m in members_of(node.cls).items()
+            if isinstance(m, Slope) and type(m) is kind
+        }
         states += _cells(node, found.values())
         slopes += _cells(node, found)
     return states, slopes
@@ -121,9 +138,7 @@ def kernel_tasks(plan: Plan, nodes: Iterable[Node]) -> list[Task]:
 
 
 def _follows_time(node: Node) -> bool:
-    """Other than as a built-in source, which has no narrow feature that is not a switch."""
-    is_source = issubclass(node.cls, Source) and is_built_in(node.cls)
-    return "t" in node.channels[0].fields and not is_source
+    return "t" in node.channels[0].fields and not is_timed_source(node)
 
 
 def _part(plan: Plan, part: ContinuousPart) -> Unit:
@@ -138,16 +153,23 @@ def _part(plan: Plan, part: ContinuousPart) -> Unit:
     for node in nodes:
         if has_jumps(node) or has_controls(node):
             watched += _cells(node, _attrs(node, State))
-    sizes = len(states), len(switches), len(watched), float(plan.sample_period)
+    sizes = len(switches), len(watched), float(plan.sample_period)
+    tasks = kernel_tasks(plan, nodes)
     if part.is_linear and settings.method == "auto":
-        reach, interpolate, workspace = exact.reach, exact.interpolate, exact.workspace(*sizes)
+        forcings, their_slopes = states_and_slopes(nodes, Forcing)
+        reach, interpolate = exact.reach, exact.interpolate
+        workspace = exact.workspace(len(states), len(forcings), *sizes)
+        states, slopes = states + forcings, slopes + their_slopes
     else:
         if settings.max_step is None and any(map(_follows_time, nodes)):
             settings = replace(settings, max_step=plan.sample_period)
         reach, interpolate = adaptive.reach, adaptive.interpolate
-        workspace = adaptive.workspace(*sizes, settings)
+        workspace = adaptive.workspace(len(states), *sizes, settings)
+        tasks = [
+            t for t in tasks if not (has_forcing(t.node) and role_of(t.node.methods.get(t.name)))
+        ]
         workspace["shows_limits"] = any("enable" in node.taps for node in nodes)
-    unit = Unit(nodes[0].path, reach, workspace, kernel_tasks(plan, nodes), states, slopes, watched)
+    unit = Unit(nodes[0].path, reach, workspace, tasks, states, slopes, watched)
     unit.switches, unit.methods = switches, {"interpolate": interpolate}
     timings = {tap.timing for tap in held}
     unit.feeding_clocks = [period for period in plan.periods if period in timings]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from continuous_models import C, lead_loop, model, ode, run, system
+from continuous_models import C, lead_loop, model, ode, run
 from scipy import signal
 
 import ironbird as ib
@@ -96,7 +96,7 @@ def test_a_trial_may_leave_the_domain(solver):
 
 @pytest.mark.parametrize("method", ["auto", "implicit"])
 def test_a_stiff_state_is_right_between_the_nodes(method):
-    blocks = {"u": ("sine", {"frequency": 1} | C), "a": system([1], [1e-9, 1])}
+    blocks = {"u": ("sine", {"frequency": 1} | C), "a": ode({"x": "1e9 * tanh(u - x)"}, [0])}
     graph = model(blocks, ["u -> a"], "10 ms", "1 s", {"method": method, "rtol": 1e-4}, y="a")
     t, y = run(graph)
     assert y == pytest.approx(np.sin(2 * np.pi * t), abs=1e-4)

@@ -54,3 +54,16 @@ def test_matrices_with_feedthrough_and_channels():
     t, y = run(model(blocks, ["u -> a -> sum"], y="sum"))
     wanted = [1 - np.exp(-t), 5 + 3 * t + np.expm1(-2 * t) / 2]
     assert pytest.approx(np.array(wanted), abs=1e-13) == y.T
+
+
+def test_a_tone_far_above_nyquist_and_a_ramp_drive_a_filter_exactly():
+    blocks = {
+        "tone": ("sine", {"frequency": 12345.6, "phase": 1} | C),
+        "ramp": ("ramp", {"time": 0.25, "slope": 3} | C),
+        "total": ("add", {}),
+        "f": system([1], [1e-5, 1]),
+    }
+    t, y = run(model(blocks, ["tone -> total -> f", "ramp -> total"], y="f"))
+    w = 2 * np.pi * 12345.6
+    wanted = np.imag(np.exp(1j * (w * t + 1)) / (1 + 1e-5j * w)) + 3 * np.maximum(t - 0.25001, 0)
+    assert y[1:] == pytest.approx(wanted[1:], abs=1e-10)
