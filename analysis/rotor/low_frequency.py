@@ -78,7 +78,7 @@ def fit_scale_factor(
         if not fitted.any():
             continue
         noise = math.sqrt(miss @ miss / (len(rows) - unknowns))
-        root = np.linalg.qr(inverse.T, mode="r")
+        root = np.linalg.qr(inverse.T).R
         relative = other[rows] / (other[rows].mean() or 1) - 1
         found[:, rows] = (
             swing,

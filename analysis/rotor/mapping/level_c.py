@@ -123,7 +123,7 @@ class Fit:
 
     def response(self, variance: float, gradients: Floats) -> Floats:
         """The steps that those additions to the gradient would cause."""
-        return np.linalg.solve(self._system(variance, 0)[0], gradients)
+        return np.asarray(np.linalg.solve(self._system(variance, 0)[0], gradients), float)
 
     def covariance_root(self, variance: float) -> Floats:
         """S with S S' the covariance of the entries and then the motion's values."""

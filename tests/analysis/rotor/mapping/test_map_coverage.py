@@ -115,6 +115,6 @@ def test_every_sigma_of_the_map(method):
 
 @pytest.mark.study
 def test_detail_that_the_noise_could_hide_is_counted_from_the_prior():
-    found, errors = mapped(1, "direct", noise=0.3)
+    found, errors = mapped(1, "direct", noise=0.6)
     assert "detail beyond" not in found.attrs["notices"] and found["pairs_beyond"] > 0
     assert 0.3 < np.sqrt(np.mean(errors["scale_factor"] ** 2)) / found["scale_factor_sigma"] < 3
