@@ -52,7 +52,7 @@ models:
       drag: 20 uN
       buffeting: 1e-7        # of the drag, in N/sqrt(Hz)
       sensing: 2e-9          # in m/sqrt(Hz)
-      stiffness: -1e-6       # that ties the test mass to its housing, per unit mass, in 1/s^2
+      stiffness: 1e-6        # that ties the test mass to its housing, per unit mass, in 1/s^2
       kp: 40                 # N/m
       ki: 2
       kd: 200

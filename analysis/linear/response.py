@@ -46,7 +46,7 @@ def _to_end(
     part: Any, groups: list[list[Vertex]], end: Vertex, cycles: Floats
 ) -> dict[Vertex, Complexes]:
     """Working back from the end gives the response to every vertex in one pass."""
-    changes = {"state": z_less_one(cycles), "flow": 2j * np.pi * cycles}
+    changes: dict[str, Any] = {"state": z_less_one(cycles), "flow": 2j * np.pi * cycles}
     one = np.ones(len(cycles), complex)
     reach: dict[Vertex, Complexes] = {}
     for group in groups:

@@ -243,7 +243,9 @@ class Transfer:
         low, high, is_real_at_top = LOWEST, 0.5, True
         if not self.period:
             low, high = np.multiply(corners_in_s(self._poles, self._closed_poles), [1e-8, 1e5])
-            is_real_at_top = state_space(self._part, self._start.vertex, self._end.vertex).D.any()
+            is_real_at_top = bool(
+                state_space(self._part, self._start.vertex, self._end.vertex).D.any()
+            )
         parts = [grid(low, high, poles, 0) for poles in (self._poles, self._closed_poles)]
         parts.append(evenly(high, self._delays)[1:])
         if self._poles is None:  # its sharp peaks have to be searched for

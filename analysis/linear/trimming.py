@@ -54,7 +54,7 @@ def operating_point(
     """
     plan = checked_plan(graph, params, period)
     point = point_of(plan, about)
-    signals, units, states = {}, {}, {}
+    signals, units, states = {}, {}, dict[str, Any]()
     for node in (node for node in plan.nodes if node.path in point.blocks):
         for port in node.outputs:
             name, unit = f"{node.path}.{port}", node.signals[port].unit

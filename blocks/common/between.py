@@ -9,7 +9,7 @@ from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import Block
 from ironbird.graphs.contract.continuous import Switches, floor_of
 from ironbird.graphs.contract.kernel_types import Floats, Kernels
-from ironbird.graphs.contract.ports import Data
+from ironbird.graphs.contract.ports import Data, Output
 
 BETWEEN = ("hold", "linear", "bandlimited")
 BETWEEN_DOC = "What it plays between its samples. With this, it is continuous."
@@ -56,6 +56,7 @@ def polynomials(rows: Floats, between: str, repeats: bool) -> Floats:
 class Played(Block, abstract=True):
     """Plays `polynomials`, and then starts again or holds the last row."""
 
+    out = Output(shape=None, missing=True)
     pieces = Data(variable=True)
     row_rate = Data()
     wraps, has_corners = Data(dtype=bool), Data(dtype=bool)

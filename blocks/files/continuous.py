@@ -19,7 +19,7 @@ from .source import FileSource
 class _FileSource(FileSource, Played):
     """The solver may look at any time, so the whole file is in memory."""
 
-    refill = Block.refill
+    refill = Block.refill  # type: ignore[assignment]
 
     def _row_period(self) -> Fraction:
         period = self._open().period or context_of(self).sample_period

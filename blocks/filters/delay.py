@@ -33,6 +33,8 @@ def whole_periods(time: Fraction, period: Fraction) -> int:
 class Delay(Block):
     """Delays by n samples: y[k] = u[k - n], and `initial` before that. It can close a loop.
 
+    With a `time` it can be continuous, and the time need then be no whole number of periods.
+
     Example:
         {type: delay, time: 3 s}
     """
@@ -40,7 +42,7 @@ class Delay(Block):
     samples: Integer = param(
         "The delay in samples; 1 unless time is given.", default=None, minimum=0
     )
-    time: Time = param("The delay as a whole number of periods.", default=None, minimum=0)
+    time: Time = param("The delay; whole periods, if it is sampled.", default=None, minimum=0)
     initial: Real = param("The output until input arrives.", default=0, level="out")
     in_ = Input(feedthrough=False, dtype=float | complex)
     out = Output(like="in", missing=True, dtype=float | complex)

@@ -59,7 +59,7 @@ def prototype(
     if design == "butterworth" and band == "lowpass":
         # The commonest design by far, and importing scipy.signal takes a second.
         poles = -edges * np.exp(0.5j * np.pi * np.arange(1 - order, order, 2) / order)
-        return Roots(np.zeros(0, complex), poles, float(edges**order))
+        return Roots(np.zeros(0, complex), np.asarray(poles, complex), float(edges**order))
     from scipy import signal
 
     name = _SCIPY_NAMES[design]

@@ -27,3 +27,9 @@ def flowing_state(block: object) -> str:
 def rounding_states(block: object) -> Collection[str]:
     """Those States that only carry what rounding has kept from another."""
     return ()
+
+
+@functools.singledispatch
+def remembers_its_past(block: object) -> bool:
+    """Whether it is continuous, and holds a stretch of its input rather than a few states."""
+    return False

@@ -1,5 +1,7 @@
 """Runs of the filters, the controller, the rigid body and played samples in continuous time."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -84,3 +86,40 @@ def test_a_file_is_bandlimited_between_its_rows(run, tmp_path):
 def test_no_curve_passes_a_missing_sample():
     with pytest.raises(ib.ModelError, match="sample 1 is missing"):
         chain(1, 3, ("u", "sequence", {"values": [1, np.nan], "between": "linear"})).check()
+
+
+def test_a_delay_equation_has_its_polynomial_solution(run):
+    """y' = -y(t - 0.73), with y = 1 until the start."""
+    area = {"initial": 1, "period": "continuous"}
+    blocks = ("late", "delay", {"time": 0.73, "initial": 1}), ("k", "gain", {"k": -1})
+    graph = chain(0.5, 3, *blocks, ("y", "integrator", area))
+    graph.wire("y", "late")
+    t = np.arange(6) / 2
+    terms = [(-np.maximum(t - 0.73 * (n - 1), 0)) ** n / math.factorial(n) for n in range(6)]
+    result = run(graph)
+    np.testing.assert_allclose(result["y"], sum(terms), atol=1e-9)
+    assert not result.notices
+    with pytest.raises(ib.ModelError, match="cannot take a continuous delay"):
+        ib.analysis.loop_gain(graph, "k")
+
+
+@pytest.mark.parametrize("time", [0, 0.2, 0.237])
+def test_a_delay_keeps_the_edges_of_a_held_signal(run, time):
+    late = ("late", "delay", {"time": time, "period": "continuous"})
+    values = [1, -2, 5, 3, 4, 4]
+    graph = chain(0.1, 0.6, ("u", "sequence", {"values": values}), late, ("y", "integrator", {}))
+    graph.record(late="late")
+    result, t = run(graph), np.arange(6) / 10
+    areas = np.interp(t - time, t, 0.1 * np.cumsum([0, *values[:-1]]))
+    np.testing.assert_allclose(result["y"], areas, atol=1e-9)
+    np.testing.assert_allclose(result["late"], ([0] * math.ceil(10 * time) + values)[:6], atol=1e-9)
+
+
+@pytest.mark.study
+@pytest.mark.parametrize(("hertz", "is_noticed"), [(1, False), (30, True)])
+def test_a_delay_says_when_its_input_is_too_fast(hertz, is_noticed):
+    tone = ("u", "sine", {"frequency": hertz, "period": "continuous"})
+    result = ib.run(chain(0.05, 100, tone, ("late", "delay", {"time": 0.333})))
+    t = np.maximum(np.arange(2000) / 20 - 0.333, 0)
+    assert (abs(result["y"] - np.sin(2 * np.pi * hertz * t)).max() > 1e-8) == is_noticed
+    assert bool(result.notices) == is_noticed

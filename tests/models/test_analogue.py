@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, optimize, signal, stats
+from scipy import integrate, optimize, signal, special, stats
 
 import ironbird as ib
 from ironbird.analysis import loop_gain, operating_point, predict_noise, transfer
@@ -71,7 +71,7 @@ def test_the_drag_free_loop_equals_python_controls():
     control = pytest.importorskip("control")
     assert operating_point("drag_free")["thruster"] == pytest.approx(20e-6, rel=1e-9)
     s, z, w = control.tf("s"), control.tf([1, 0], [1], 0.1), 2 * np.pi
-    plant = w / (s + w) / 400 / (s * s - 1e-6) * 4 * w * w / (s * s + 8**0.5 * w * s + 4 * w * w)
+    plant = w / (s + w) / 400 / (s * s + 1e-6) * 4 * w * w / (s * s + 8**0.5 * w * s + 4 * w * w)
     pid = 40 + 0.2 / (z - 1) + 200 * (z - 1) / (0.3 * z - 0.2)
     hertz = np.geomspace(0.01, 4, 15)
     points = np.exp(0.2j * np.pi * hertz)
@@ -94,7 +94,7 @@ def test_the_drag_free_gap_has_its_predicted_spectrum():
 
 
 def squid_voltage(duration, **params):
-    graph = ib.load("dc_squid").extend(params={"L": 1e-12, **params}, duration=duration)
+    graph = ib.load("dc_squid").extend(params={"L": "1 pH", **params}, duration=duration)
     return ib.run(graph).estimates["voltage"].value
 
 
@@ -102,7 +102,7 @@ def squid_voltage(duration, **params):
 @pytest.mark.parametrize("flux", [0, 0.125, 0.25, 0.5, 0.875])
 def test_a_small_cold_squid_has_the_textbook_curve(flux):
     expected = 2.5 * np.sqrt(21e-6**2 - (20e-6 * np.cos(np.pi * flux)) ** 2)
-    found = squid_voltage("100 ns", flux=flux, temperature=0, L=1e-13)
+    found = squid_voltage("100 ns", flux=flux, temperature="0 K", L="0.1 pH")
     assert found == pytest.approx(expected, rel=2e-3)
 
 
@@ -111,13 +111,11 @@ def test_noise_rounds_the_curve_as_ambegaokar_and_halperin_found():
     """With no flux the two junctions are one, which slips below its critical current."""
     gamma, x = 20e-6 * QUANTUM / (2 * np.pi * K_B * 20), 0.97
     angles = np.linspace(0, 2 * np.pi, 20001)
-    from scipy.special import i0
-
     area = integrate.simpson(
-        i0(2 * gamma * np.sin(angles / 2)) * np.exp(-gamma * x * angles), x=angles
+        special.i0(2 * gamma * np.sin(angles / 2)) * np.exp(-gamma * x * angles), x=angles
     )
     expected = 50e-6 * -np.expm1(-2 * np.pi * gamma * x) / (gamma * area)
-    found = squid_voltage("1 us", flux=0, temperature=20, bias=x * 20e-6)
+    found = squid_voltage("1 us", flux=0, temperature="20 K", bias=f"{x * 20} uA")
     slips = expected * 1e-6 / QUANTUM
     assert found == pytest.approx(expected, rel=4 / np.sqrt(slips))
 

@@ -12,6 +12,7 @@ from ironbird.graphs.contract.block import Block, is_compiled
 from ironbird.graphs.contract.continuous import JUMP
 from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.ports import CONTROLS
+from ironbird.graphs.contract.steady import remembers_its_past
 from ironbird.graphs.plan import Node, Plan
 
 from .live import LiveBlock
@@ -23,6 +24,8 @@ def obstacle(live: LiveBlock) -> str:
     """Why the search cannot take a block; nothing if it can."""
     if any(signal.dtype is complex for signal in live.node.signals.values()):
         return "is complex, so it has no steady state"
+    if remembers_its_past(live.block):
+        return "is a continuous delay, whose past the search cannot set"
     if live.counts and (not (stated := live.stated()) or stated.keys() - {"num", "delay"}):
         return "counts its samples, so it has no steady state"
     return "" if is_compiled(live.node.cls) else "is not compiled, so it cannot be tried"

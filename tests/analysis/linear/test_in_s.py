@@ -51,8 +51,9 @@ def test_a_sampled_controller_equals_python_controls(at):
     loop, hertz = loop_gain(lead_loop("10 ms", lead="10 ms"), at), np.geomspace(0.01, 49, 20)
     expected = L(np.exp(0.02j * np.pi * hertz))
     np.testing.assert_allclose(loop.bode(hertz)["response"], expected, rtol=1e-9)
-    _, phase, *_ = control.margin(L)
-    assert loop.margins().phase_margin == pytest.approx(phase, rel=1e-4)
+    margins = loop.margins()
+    there = -L(np.exp(0.02j * np.pi * margins.gain_crossover))
+    assert there == pytest.approx(np.exp(1j * np.radians(margins.phase_margin)), rel=1e-9)
 
 
 def test_margins_in_s_of_three_poles_a_long_way_from_one_hertz():
