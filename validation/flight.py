@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
-from scipy.stats import chi2
+from scipy.stats import chi2, ttest_1samp
 
 import ironbird as ib
 from ironbird.analysis import regression
@@ -107,22 +107,17 @@ def run(seed: int) -> tuple[Outcome, Detail | None]:
     return outcome(result), detail(result) if seed == SEEDS[0] else None
 
 
-def with_point_sources() -> Outcome:
-    return outcome(ib.run("gpb_flight", seed=SEEDS[0], params={"truth": "direct"}))
-
-
 def pair(values: Floats, digits: int = 1) -> str:
     return " / ".join(f"{value:.{digits}f}" for value in values)
 
 
-def verdict(nees: float, bounds: Floats) -> str:
-    return (
-        "overconfident"
-        if nees > bounds[1]
-        else "conservative"
-        if nees < bounds[0]
-        else "consistent"
-    )
+def verdict(scores: Floats, bounds: Floats) -> str:
+    """Of errors over their sigmas, by the rules of `ironbird montecarlo`."""
+    if (nees := np.mean(scores**2)) < bounds[0]:
+        return "conservative"
+    if ttest_1samp(scores, 0).pvalue < 0.01:
+        return "biased"
+    return "overconfident" if nees > bounds[1] else "consistent"
 
 
 def figure(first: Detail, rates: dict[str, Floats]) -> str:
@@ -151,7 +146,7 @@ def figure(first: Detail, rates: dict[str, Floats]) -> str:
         for size in (2, 4):
             width, height = size * sigmas.mean(axis=0)[::-1]
             panel.add_patch(Ellipse((0, 0), width, height, fill=False, color="C3"))
-        panel.set(title=f"{title}: each seed, and 1 and 2 sigma (red)")
+        panel.set(title=f"{title}: seeds, and 1 and 2 sigma")
         panel.set(xlabel="frame-dragging error [mas/yr]", ylabel="geodetic error [mas/yr]")
         panel.set_aspect(1, adjustable="datalim")
         panel.grid(alpha=0.3)
@@ -181,7 +176,7 @@ def section() -> str:
                 pair(np.sqrt(np.mean(errors**2, axis=0))),
                 " / ".join(f"{mean:.1f} ± {error:.1f}" for mean, error in bias),
                 pair(nees, 2 if nees.max() < 100 else 0),
-                " / ".join(verdict(value, bounds) for value in nees),
+                " / ".join(verdict(scores, bounds) for scores in (errors / sigmas).T),
                 f"{misfit.min():.2f} to {misfit.max():.2f}",
             ]
         )
@@ -191,15 +186,15 @@ def section() -> str:
     ladder = [[name, theirs, pair(ours)] for (name, *_, theirs), ours in steps]
     meets, widest = "meets" if largest < TARGET else "misses", GYROS[int(np.argmax(alone))]
     counts = ", ".join(map(str, first.resonances))
-    ratios, direct = pair(FLIGHT / rates["fit"][1].mean(axis=0)), with_point_sources()
-    errors, sigmas = direct.rates["fit"]
+    ratios = pair(FLIGHT / rates["fit"][1].mean(axis=0))
     return f"""## Gravity Probe B as flown
 
 `ironbird run gpb_flight --seed N`, for N from {SEEDS[0]} to {SEEDS[-1]}. Each seed draws the
 torques, the trapped flux, the jumps and the noise anew. [gpb-flight.md](gpb-flight.md) gives the
 model, what its reduction assumes, and what that shares with the truth. Pairs are geodetic / frame
 dragging, in mas/yr. With honest sigmas, a NEES lies from {bounds[0]:.2f} to {bounds[1]:.2f} at
-99 %. The misfit is one gyro's chi-square for each degree of freedom.
+99 %; the verdicts are [those of a study](studies.md#monte-carlo-and-sweeps). The misfit is one
+gyro's chi-square for each degree of freedom.
 
 {table(head, rows)}
 
@@ -214,9 +209,4 @@ analysis that knows the polhode exactly. Neither is a published figure.
 {table(["Fitted", "Covariance analysis", "Ours"], ladder)}
 
 The flight's published sigmas are {pair(FLIGHT)}, or {ratios} times ours. The sizes of the noise and
-of the steps are our choices, and nothing is tuned to that result.
-
-Above, the true flux ends at the degree of the maps. With `--set truth=direct` it is that of point
-sources, which the maps cut short. Seed {SEEDS[0]} then errs by {pair(errors)}, at sigmas of
-{pair(sigmas)}, with misfits from {min(direct.misfits["fit"]):.2f} to
-{max(direct.misfits["fit"]):.2f}."""
+of the steps are our choices, and nothing is tuned to that result."""
