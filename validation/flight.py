@@ -186,6 +186,12 @@ def section() -> str:
     ladder = [[name, theirs, pair(ours)] for (name, *_, theirs), ours in steps]
     meets, widest = "meets" if largest < TARGET else "misses", GYROS[int(np.argmax(alone))]
     counts = ", ".join(map(str, first.resonances))
+    scores = np.concatenate([np.divide(*rates[f"gyro{gyro}"]) for gyro in GYROS])
+    pooled, tighter = (
+        np.mean(scores**2, axis=0),
+        chi2.ppf([0.005, 0.995], len(scores)) / len(scores),
+    )
+    verdicts = " / ".join(verdict(column, tighter) for column in scores.T)
     ratios = pair(FLIGHT / rates["fit"][1].mean(axis=0))
     return f"""## Gravity Probe B as flown
 
@@ -200,6 +206,10 @@ gyro's chi-square for each degree of freedom.
 
 The largest sigma of the four together is {largest:.1f}, which {meets} the target of {TARGET}.
 Gyro {widest} has the widest sigmas alone. The four gyros pass {counts} resonances.
+
+The {len(scores)} fits of single gyros make a sharper test. Their NEES is {pair(pooled, 2)}, against
+bounds of {tighter[0]:.2f} to {tighter[1]:.2f}: {verdicts}. Their errors are
+{pair(pooled**0.5, 2)} times their sigmas, which leave out the errors of the maps.
 
 {figure(first, rates)}
 
