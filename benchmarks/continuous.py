@@ -110,7 +110,7 @@ def in_cyrk(address, y, span, samples, method, rtol, atol):
     held = np.zeros(1)
     for _ in range(samples):
         held[0] = -GAIN * y[0] - DAMPING * y[1]
-        first = span if samples > 1 else 0.0
+        first = span / 2 if samples > 1 else 0.0  # it refuses a longer one
         found = nbsolve2_ivp(
             address, (0.0, span), y, method, args=held, rtol=rtol, atol=atol, first_step=first
         )

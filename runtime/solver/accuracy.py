@@ -55,8 +55,8 @@ def error_ratio(s: Frame, error: Vector, h: float) -> float:
     return worst
 
 
-def find_jacobian(s: Frame, offset: float, h: float) -> None:
-    """At x, by differences; with it, the rounding in the slopes and the largest eigenvalue."""
+def find_jacobian(s: Frame, offset: float, h: float, with_radius: bool) -> None:
+    """At x, by differences; with it, the rounding in the slopes."""
     x, point, slope, rate, jacobian, noise = s.x, s.point, s.slope, s.rate, s.jacobian, s.noise
     for i in range(len(x)):
         point[i] = x[i]
@@ -66,18 +66,20 @@ def find_jacobian(s: Frame, offset: float, h: float) -> None:
         noise[i] = _ROUNDING * 1e8 * abs(slope[i] - rate[i]) if is_fine else 0.0
     for j in range(len(x)):
         size = max(abs(x[j]), 1e-3 * min(abs(h * rate[j]), s.peak[j]), 1e-12 * s.peak[j])
-        size = size if size > _TINY else max(abs(h * rate[j]), 1e-12)
+        size = size if size > 1e-290 else max(abs(h * rate[j]), 1e-12)
         point[j] = x[j] + 3e-8 * size
         is_fine = evaluate(s, offset)
         if not is_fine:
             point[j] = x[j] - 3e-8 * size
             is_fine = evaluate(s, offset)
+        per_move = 1 / (point[j] - x[j])
         for i in range(len(x)):
-            jacobian[i, j] = (slope[i] - rate[i]) / (point[j] - x[j]) if is_fine else 0.0
+            jacobian[i, j] = (slope[i] - rate[i]) * per_move if is_fine else 0.0
             noise[i] += _ROUNDING * abs(jacobian[i, j] * x[j])
         point[j] = x[j]
     s.is_jacobian_fresh = True
-    s.radius = _radius(s)
+    if with_radius:
+        s.radius = _radius(s)
 
 
 def _radius(s: Frame) -> float:
@@ -96,6 +98,6 @@ def _radius(s: Frame) -> float:
         if not _TINY < size < math.inf:
             return size
         for i in range(len(old)):
-            old[i] = new[i] / size
+            old[i] = new[i] * (1 / size)
         growth += math.log(size) if turn > 3 else 0.0
     return math.exp(growth / 6)

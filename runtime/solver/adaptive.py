@@ -60,6 +60,7 @@ def workspace(
         "patience": _PATIENCE,
         "shows_limits": False,  # a block that is disabled on the tick keeps these outputs
         "steps": 0,
+        "last_ratio": 1.0,
     }
 
 
@@ -108,7 +109,7 @@ def _after_refusal(s: Frame, h: float, ratio: float) -> None:
         if abs(s.error[i]) < 1e-3 * abs(s.change[i]):  # a size that the state is sure to reach
             s.peak[i] = max(s.peak[i], abs(s.x[i] + s.change[i]))
     if s.refusals > 1 and not s.is_jacobian_fresh:  # the trouble may be rounding
-        find_jacobian(s, s.start, s.step)
+        find_jacobian(s, s.start, s.step, True)
         s.factored_for = 0.0
     if s.step < 1e-15 * s.start or s.step < 1e-40 * s.period:
         if not s.is_strict:  # once more, so that a kernel's own error is heard
@@ -166,8 +167,16 @@ def _take_step(s: Frame) -> None:
             break
         _after_refusal(s, h, ratio)
     proposed = s.step
-    growth = 6.0 if ratio < 1e-4 else 0.85 * ratio ** (-0.25 if s.is_implicit else -0.2)
-    if (s.refusals and growth > 1) or (s.is_implicit and 1 < growth < 1.2):
+    growth = (
+        6.0
+        if ratio < 1e-4
+        else 0.85 * (1 / math.sqrt(math.sqrt(ratio)) if s.is_implicit else ratio**-0.2)
+    )
+    if s.is_implicit and s.last_step > 0 and not is_cut:  # Gustafsson's forecast of the error
+        trend = h / s.last_step * math.sqrt(math.sqrt(s.last_ratio / max(ratio, 1e-4)))
+        growth *= min(max(trend, 0.3), 1.0)
+    s.last_ratio = max(ratio, 0.01)
+    if (s.refusals and growth > 1) or (s.is_implicit and 0.95 < growth < 1.25):
         growth = 1.0  # the second saves a factorisation
     s.step = max(h * growth, wanted) if is_cut and growth > 1 else h * growth
     s.length, s.is_strict = h, False

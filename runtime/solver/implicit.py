@@ -29,7 +29,7 @@ _BACK = np.column_stack(
 _FORTH = np.linalg.inv(_BACK)
 _BETWEEN = 0.86  # of a step: about where the curve is furthest from the solution
 _MOST_ITERATIONS = 8
-_SETTLED = 0.01  # of the allowed error
+_SETTLED = 0.03  # of the allowed error
 
 
 def implicit_workspace(states: int) -> Workspace:
@@ -137,7 +137,7 @@ def _error_at(s: Frame, part: float, h: float) -> float:
 def try_implicit(s: Frame, start: float, h: float) -> float:
     """Fill `change`, `next_rate` and `curve`, and give the error ratio."""
     if s.wants_jacobian and not s.is_jacobian_fresh:
-        find_jacobian(s, start, h)
+        find_jacobian(s, start, h, s.steps % 8 == 0 or s.radius == 0)
         s.factored_for = 0.0
     s.wants_jacobian, s.stiffness = False, h * s.radius
     is_factored = abs(h - s.factored_for) < 1e-6 * h or _factor_both(s, h)
@@ -155,9 +155,10 @@ def try_implicit(s: Frame, start: float, h: float) -> float:
         )
     ratio = _error_at(s, 0.0, h)
     # A stiff state is right at the nodes however long the step, but the samples lie between them.
-    if not evaluate(s, start + _BETWEEN * h):
-        return math.inf
-    ratio = max(ratio, _error_at(s, _BETWEEN, h))
+    if ratio <= 1 and (len(s.held) > 0 or s.target - s.base < start + h):
+        if not evaluate(s, start + _BETWEEN * h):
+            return math.inf
+        ratio = max(ratio, _error_at(s, _BETWEEN, h))
     for i in range(len(x)):
         point[i] = x[i] + s.change[i]
     if ratio <= 1 and not evaluate(s, start + h):
