@@ -84,8 +84,8 @@ def capture(simulation: Simulation) -> dict[str, Any]:
         blocks[node.path] = saved
     for (node, channel), objects in simulation.objects.items():
         blocks[node.path]["data"][f"{channel} {_OBJECTS}"] = objects.changes()
-    solvers = _solver_views(memory)
-    return {"time": str(simulation.time), "blocks": blocks} | (solvers and {"solvers": solvers})
+    solvers = {"solvers": _solver_views(memory)} if memory.structure.units else {}
+    return {"time": str(simulation.time), "blocks": blocks, **solvers}
 
 
 def _solver_views(memory: RunMemory) -> dict[str, dict[str, NDArray[Any]]]:
@@ -97,10 +97,15 @@ def _solver_views(memory: RunMemory) -> dict[str, dict[str, NDArray[Any]]]:
 
 
 def _restore_solvers(memory: RunMemory, saved: Mapping[str, Any]) -> None:
-    """One that has changed since starts afresh, from the blocks' states at the last tick."""
-    for name, views in _solver_views(memory).items():
+    """If any has changed since, all start afresh from the blocks' states at the last tick."""
+    solvers = _solver_views(memory)
+    are_alike = all(
+        {k: v.shape for k, v in saved.get(name, {}).items()} == {k: v.shape for k, v in own.items()}
+        for name, own in solvers.items()
+    )
+    for name, views in solvers.items():
         arrays = saved.get(name, {})
-        if {k: v.shape for k, v in arrays.items()} == {k: v.shape for k, v in views.items()}:
+        if are_alike:
             for key, view in views.items():
                 view[...] = arrays[key]
         elif "now" in arrays and not arrays["is_under_way"]:

@@ -39,7 +39,7 @@ class _Integrator(Integrator):
     ends = Switches(4)
 
     def setup(self) -> None:
-        self._start(1.0)
+        self._start_integral(1.0)
         self.ends = 0 if self.lower is None and self.upper is None else 4
 
     def kernels(self) -> Kernels:

@@ -64,9 +64,9 @@ class Integrator(Block):
         return {"out": Signal(unit=self.unit or (source and _times_time(source)))}
 
     def setup(self) -> None:
-        self._start(self.dt)
+        self._start_integral(self.dt)
 
-    def _start(self, factor: float) -> None:
+    def _start_integral(self, factor: float) -> None:
         source, target = self.signal_of("in").unit, self.signal_of("out").unit
         self.factor = factor
         if source and target:

@@ -144,7 +144,7 @@ class _Chirp(Chirp):
         return t * (self.f_start + 0.5 * (self.f_stop - self.f_start) * t / self.sweep_time)
 
     def step(self) -> None:
-        t, length = self.t, self.sweep_time
+        t, length = self.t, float(self.sweep_time)
         if self.repeat:
             cycles = self.swept(t - length * floor_of(self.edge, 0, t * _LATE / length))
         elif is_above(self.edge, 0, length - t):

@@ -43,7 +43,7 @@ def _inherited(node: Node) -> Timing | None:
 
 
 def _own_timing(node: Node, faults: Faults) -> Timing | None:
-    stated = node.drafts[0].period if node.drafts else None
+    stated: Timing | None = node.drafts[0].period if node.drafts else None
     if node.drafts and must_be_continuous(node):
         node.period = CONTINUOUS
         if isinstance(stated, Fraction):

@@ -140,7 +140,6 @@ def form_of(cls: type[Block]) -> ContinuousForm | None:
     return _FORMS.get(cls) or next(inherited, None)
 
 
-@functools.cache
 def joined_class(cls: type[Block], form: type[Block]) -> type[Block]:
     """`cls`, with the form in the place of its base."""
     if issubclass(form, cls):

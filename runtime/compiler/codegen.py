@@ -279,7 +279,7 @@ class _Writer:
         if taps := node.taps.get("enable"):
             lines.append(f"{enable} = {' and '.join(self.control(node, t) for t in taps)}")
         if taps := node.taps.get("reset"):
-            levels = [self.control(node, t) for t in taps if isinstance(t.timing, Fraction)]
+            levels = [self.control(node, t) for t in taps if not isinstance(t.timing, frozenset)]
             spans = f"m.x{self.blocks[node]}.reset__spans"
             if node.has_own_controls:  # its joined outputs follow when it runs
                 count = sum(one.resets for one in node.channels[0].fields.values())

@@ -22,6 +22,7 @@ def workspace(unknowns: int, watched: int) -> Workspace:
     return model_workspace(unknowns) | {
         "watched": np.zeros(watched, np.int64),
         "x": np.zeros(unknowns),
+        "guess": np.zeros(unknowns),
         "peak": np.zeros(unknowns),
         "miss": np.zeros(unknowns),  # what comes back, less what went in
         "move": np.zeros(unknowns),
@@ -112,14 +113,19 @@ def reach(s: Frame) -> int:
     note_watched(s)
     for i in range(len(s.x)):
         s.point[i] = s.cells[s.state_at[i]]
-        s.x[i] = s.point[i]
+        s.guess[i] = s.guess[i] if s.is_started else s.point[i]
+    s.is_started, s.is_strict = True, False
+    if _try(s) and _converges(s):
+        return _keep(s)
+    for i in range(len(s.x)):  # the last solution may be that of a solver's wild trial
+        s.point[i] = s.guess[i]
     s.is_strict = True
     is_fine = _try(s)
     s.is_strict = False
     if not is_fine:
         blame(s, s.state_owner[0])
         raise ArithmeticError(
-            "the loop gives no finite value for the guess, or the last solution: an input is "
+            "the loop gives no finite value for the guess: an input is "
             "missing, or a formula has left its domain"
         )
     if not _converges(s):
@@ -128,6 +134,10 @@ def reach(s: Frame) -> int:
             "Newton's method does not converge: the loop has no solution here, or needs a "
             "better guess"
         )
+    return _keep(s)
+
+
+def _keep(s: Frame) -> int:
     for i in range(len(s.x)):
         s.cells[s.state_at[i]] = s.x[i]
         s.peak[i] = max(s.peak[i], abs(s.x[i]))

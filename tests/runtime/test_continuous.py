@@ -127,6 +127,12 @@ def test_a_continuous_control_is_refused():
         model(blocks, ["a -> full -> b.reset"], y="a").check()
 
 
+@pytest.mark.parametrize(("control", "wanted"), [("reset", [0, 1, 0, 0]), ("enable", [0, 0, 0, 1])])
+def test_a_continuous_signal_controls_a_sampled_block(control, wanted):
+    blocks = {"gate": ("step", {"time": 1.5} | C), "a": ("ramp", {})}
+    assert list(run(model(blocks, [f"gate -> a.{control}"], 1, 4, y="a"))[1]) == wanted
+
+
 def test_a_continuous_source_takes_no_control():
     blocks = {"gate": ("step", {}), "a": ("sine", {"frequency": 1} | C)}
     with pytest.raises(ib.ModelError, match="no enable can pause"):

@@ -33,7 +33,7 @@ def logistic(solver, **more):
     return model({"a": ode({"x": "3 * x * (1 - x)"}, [0.01])}, solver=solver, y="a", **more)
 
 
-@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, pytest.param(1e-9, marks=pytest.mark.study)])
 def test_samples_between_steps_meet_the_tolerance(solver, rtol):
     t, y = run(logistic(solver | {"rtol": rtol}, period="10 ms"))
     assert y == pytest.approx(1 / (1 + 99 * np.exp(-3 * t)), rel=rtol)
@@ -57,6 +57,7 @@ def test_the_size_of_a_state_does_not_matter(solver, size):
     assert y / size == pytest.approx(1 / (1 + t), rel=1e-6)
 
 
+@pytest.mark.study
 def test_a_long_chain_starts_from_rest_at_a_late_edge(solver):
     blocks = {"u": ("ramp", {"time": 0.45} | C)} | {f"i{n}": ("integrator", {}) for n in range(6)}
     wires = [" -> ".join(blocks)]

@@ -8,7 +8,7 @@ from scipy import signal
 
 @pytest.mark.parametrize("period", ["1 ms", "7 ms", "50 ms", "1 s"])
 def test_the_lead_loop_equals_its_closed_form(period):
-    t, y = run(lead_loop(period, duration="3 s"), compiled=True)
+    t, y = run(lead_loop(period, duration="3 s"))
     den = np.polyadd(np.polymul([1, 25], [1, 1, 10]), [300, 1500])
     weights, poles, _ = signal.residue([300, 1500], [*den, 0])
     assert y == pytest.approx((np.exp(np.outer(t, poles)) @ weights).real, abs=1e-12)

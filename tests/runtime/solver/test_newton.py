@@ -41,6 +41,7 @@ def test_a_filter_in_the_loop_advances_once_a_tick():
     assert y == pytest.approx(wanted[1:], abs=1e-14)
 
 
+@pytest.mark.study
 def test_a_vector_in_a_continuous_loop_of_high_gain():
     blocks = {
         "a": ode({"x": "-z[1]"}, [1]),

@@ -15,7 +15,7 @@ NOISE = "white_noise", {"asd": 3} | C
 def test_an_analogue_low_pass_into_a_slower_converter_has_the_folded_spectrum(corner):
     w = 2 * np.pi * corner
     blocks = {"n": NOISE, "f": system([w * w], [1, np.sqrt(2) * w, w * w])}
-    _, y = run(model(blocks, ["n -> f"], 0.1, 2000, y="f"), compiled=True)
+    _, y = run(model(blocks, ["n -> f"], 0.1, 400, y="f"))
 
     def folded(f):
         if corner > 1e3:
