@@ -16,7 +16,8 @@ from .basics.values import Setting, plain
 from .checks.check import check
 from .contract.block import Block
 from .contract.declaration import plain_settings, settings_of
-from .contract.description import Description, Entry, check_name, parse_wire
+from .contract.description import SIGNALS, Description, Entry, check_name, parse_wire
+from .contract.registry import STEPS
 from .contract.step import Step
 from .contract.study import Study
 from .text.library import block_type
@@ -213,6 +214,8 @@ class Graph:
         if isinstance(step, Step):
             given = _entry_settings(type(step), settings, place)
             entry = Entry(type(step), _settings(settings_of(step), place) | given, place)
+        elif isinstance(step, str) and SIGNALS not in settings and (kind := STEPS.find(step)):
+            entry = Entry(kind, _entry_settings(kind, settings, place), place)
         else:
             entry = self._entry(name, step, settings, place)
         self._model.analysis[name] = entry

@@ -14,6 +14,7 @@ from ironbird.graphs.plan import Plan
 
 from .analysing import analyse
 from .checkpoint import Checkpoint
+from .compiler.structure import Structure
 from .interrupts import Interrupt, deferred_interrupt, forcible
 from .profiling import sampled
 from .recording import Recording, WriteError
@@ -36,7 +37,9 @@ def execute(
     checkpoint: Path | None = None,
     checkpoint_every: float = CHECKPOINT_SECONDS,
     profile: bool = False,
+    structure: Structure | None = None,
 ) -> Result:
+    """`structure` is the plan's, where the caller has laid it out already."""
     with contextlib.ExitStack() as stack:
         saver = None
         if checkpoint:
@@ -45,7 +48,9 @@ def execute(
         recording = Recording(plan, output)
         stack.callback(recording.discard)
         with forcible():  # LLVM does not hear Ctrl-C either
-            simulation = Simulation(plan, chunk=chunk, compiled=compiled, profile=profile)
+            simulation = Simulation(
+                plan, chunk=chunk, compiled=compiled, profile=profile, structure=structure
+            )
         if saver:
             saver.begin(simulation, recording)
         interrupt = stack.enter_context(deferred_interrupt(also_sigterm=bool(output or saver)))

@@ -54,10 +54,16 @@ class Samples:
 
 class Simulation:
     def __init__(
-        self, plan: Plan, *, chunk: int | None = None, compiled: bool = True, profile: bool = False
+        self,
+        plan: Plan,
+        *,
+        chunk: int | None = None,
+        compiled: bool = True,
+        profile: bool = False,
+        structure: Structure | None = None,
     ) -> None:
         self.plan = plan
-        self.structure = structure = Structure(plan, profile)
+        self.structure = structure = structure or Structure(plan, profile)
         clocks = structure.clocks
         self.ends = {p: plan.samples(p) if plan.duration else _ENDLESS for p in clocks}
         roomy = _roomy_chunk(structure)

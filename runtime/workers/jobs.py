@@ -87,9 +87,9 @@ class Work:
         try:
             with _Turn(stop) as turn:
                 plan = self.plan(job)
-                if fault := self._compile_once(plan):
+                if fault := self._compile_once(structure := Structure(plan)):
                     return Outcome(failure=fault, is_uncompilable=True)
-                result = execute(plan, progress=turn.progress)
+                result = execute(plan, structure=structure, progress=turn.progress)
         except (ModelError, RunError) as error:
             return Outcome(failure=str(error))
         except Exception as error:  # a user's code, or a lack of memory
@@ -98,9 +98,8 @@ class Work:
         signals = {name: read_track(result, tracks_of(result)[name])[1] for name in self.keeps}
         return Outcome(estimates, tuple(result.notices), signals=signals)
 
-    def _compile_once(self, plan: Plan) -> str:
+    def _compile_once(self, structure: Structure) -> str:
         """Why the plan cannot be compiled, if so; that takes too long to find out in every run."""
-        structure = Structure(plan)
         key = structure.layout.digest
         if key not in self._compile_faults:
             try:

@@ -117,7 +117,7 @@ def test_a_finding_that_is_not_there_keeps_the_run(graph):
 
 def test_a_path_reaches_a_step(graph):
     graph.analyse("late", Gain(k=1), signals={"in": "volts"})
-    graph.analyse("line", LinearFitStep(signal="late"))
+    graph.analyse("line", "linear_fit", signal="late")
     result = run(graph, params={"late.k": "${k}", "line.degree": 2})
     assert_array_equal(result.analysis["late_out"], 3 * result["volts"])
     assert "line_c2" in result.estimates

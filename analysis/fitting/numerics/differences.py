@@ -47,6 +47,7 @@ class Problem:
         self._relative = np.full(len(self.low), _RELATIVE_STEP)
         self._floor = np.zeros(len(self.low))  # of the step, for a variable near zero
         self._bend = np.full(len(self.low), _BENT)  # what is accepted; more where no step helps
+        self.is_jagged = False
         self._is_flat = np.zeros(len(self.low), bool)
 
     def afresh(self) -> Problem:
@@ -109,14 +110,15 @@ class Problem:
             return 100 * step if can_grow and step >= first and not self._is_flat[j] else 0
         if best[j].bend > _LOST and step <= first:
             return 0 if slope.is_faint else step / 1000
+        self.is_jagged |= bool(before and best[j] is slope and step > first and not before.is_faint)
         if best[j].bend <= self._bend[j]:
             return 0
-        if best[j] is slope:
-            if step > first:
-                return 30 * step
-            return step * max(1e-3, 0.1 * _BENT / slope.bend)
-        # A smaller step was worse, so the bend is the noise of a solver or a quantiser.
-        return 30 * first if best[j].step == first > step else 0
+        # The jumps of an adaptive solver or a quantiser look like a bend, which a longer step cures.
+        if best[j] is slope and step >= first:
+            return 30 * step
+        if best[j] is slope or best[j].step == first < step:
+            return best[j].step * max(1e-3, 0.1 * _BENT / best[j].bend)
+        return 0
 
     def _slopes(
         self, x: Vector, centre: Vector, steps: dict[int, float]

@@ -42,7 +42,7 @@ LOSSES: dict[str, Influence | None] = {
     "cauchy": _cauchy,
 }
 _SMALLEST_SINGULAR = 1e-7  # differences are good to about 1e-9
-_ROUGH, _FINE, _CLOSE = 0.3, 1e-6, 0.1  # the step that is left, in sigmas
+_ROUGH, _FINE, _JAGGED, _CLOSE = 1.0, 1e-6, 0.03, 0.1  # the step that is left, in sigmas
 _METRICS = ("relative", "slope", "cautious", "absolute")
 _ROUNDS = 12
 _ITERATIONS = 400
@@ -184,16 +184,22 @@ class LeastSquares:
         # scipy's first step is as long as the start is far from the origin.
         origin = np.where(metric == "cautious", start - scale / 32, 0)
         count = len(self._groups) + self._has_prior.sum()
+        left, tries = np.inf, 0
 
         def terms(u: Vector) -> Vector:
+            nonlocal tries
+            # So near the least, a cost that shorter and shorter steps cannot lower is not smooth.
+            if (tries := tries + 1) > 4 and left < _CLOSE:
+                raise _Arrived
             raw = self._raw(x := np.clip(origin + u * scale, low, high))
             return np.full(count, np.inf) if raw is None else self._scaled(x, raw)
 
         def slopes(u: Vector) -> Matrix:
-            nonlocal best
+            nonlocal best, left, tries
             self.note(best := np.clip(origin + u * scale, low, high))
             found = self._slopes(best, is_rough=goal == _ROUGH)
-            if self._step_left(best, found) < goal:
+            left, tries = self._step_left(best, found), 0
+            if left < max(goal, _JAGGED * self.problem.is_jagged):
                 raise _Arrived
             return self._scaled_slopes(best, found) * scale
 

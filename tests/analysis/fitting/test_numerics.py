@@ -132,3 +132,19 @@ def test_a_normal_likelihood_peaks_at_the_mean_and_variance(start):
     assert found.is_converged and found.x == pytest.approx([data.mean(), data.var()], rel=1e-5)
     expected = [data.var() / 500, 2 * data.var() ** 2 / 500]
     assert found.covariance.diagonal() == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_jumps_of_a_loose_solver_neither_spoil_a_fit_nor_prolong_it():
+    data, calls = ring_down([1, 6, 1.3, 0.4]) + np.random.default_rng(6).normal(0, 0.02, len(T)), []
+
+    def jagged(x):
+        calls.append(x)
+        jumps = np.random.default_rng(np.abs(x * 1e9).astype(int)).normal(0, 1e-7, len(T))
+        return ring_down(x) + jumps - data
+
+    start = [1.1, 5, 1.29, 0.3]
+    found, smooth = solve(jagged, start), solve(lambda x: ring_down(x) - data, start)
+    sigmas = np.sqrt(smooth.covariance.diagonal())
+    assert found.is_converged and len(calls) < 120
+    assert np.abs((found.x - smooth.x) / sigmas).max() < 0.1
+    assert np.sqrt(found.covariance.diagonal()) == pytest.approx(sigmas, rel=0.01)
