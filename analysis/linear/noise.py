@@ -122,8 +122,8 @@ def predict_noise(
     notes += path_notes
     if origin is not None:
         gain = Transfer(circuit, origin, end, is_loop=False)
-        there = gain._at(cycles if gain.period == dt else cycles_of(hertz, gain.period))
-        psd, unit, notes = psd / np.abs(there) ** 2, origin.unit, notes + gain.notes
+        there = gain._of_a_tone(cycles if gain.period == dt else cycles_of(hertz, gain.period))
+        psd, unit, notes = psd / np.abs(there) ** 2, origin.unit, notes + gain._block_notes
     power = np.trapezoid(psd, hertz)
     if given is not None:
         cycles, psd = given, psd[:, np.searchsorted(cycles, given)]

@@ -109,6 +109,7 @@ class Transfer:
         ratio = (end.unit or ONE) / (start.unit or ONE)
         self.unit = "" if ratio == ONE else str(ratio)
         self.notes = network.notes(self._part)
+        self._mix, self._first, self._block_notes = mix, start.vertex, list(self.notes)
         if not period and mix.sampled:
             self.notes.append("this is in s: the hold or the sampling at its ends is left out")
         elif period and mix.flows:
@@ -132,6 +133,12 @@ class Transfer:
 
     def _at(self, cycles: NDArray[Any]) -> Complexes:
         return responses(self._part, [self._start.vertex], self._end.vertex, cycles)[0]
+
+    def _of_a_tone(self, cycles: Floats) -> Complexes:
+        """As `_at`, but a continuous source is not held."""
+        if self._first == self._start.vertex:
+            return self._at(cycles)
+        return self._mix.tone_gain(self._part, self._first, self._end.vertex, cycles, self.period)
 
     @cached_property
     def _poles(self) -> Poles | None:

@@ -9,8 +9,10 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ironbird.analysis.linear.filters import Complexes, Floats, z_less_one
 from ironbird.analysis.linear.network import Network, Vertex
 from ironbird.analysis.linear.poles import state_space
+from ironbird.analysis.linear.response import responses
 from ironbird.blocks.filters.realisation import Matrices, discretise
 from ironbird.blocks.noise import van_loan
 from ironbird.graphs.basics.errors import Faults
@@ -103,6 +105,19 @@ class Mix:
                 join(entries[start][-1], gains)
         states = {vertex: vertex._replace(role="state") for vertex in self.flows}
         return nx.relabel_nodes(part, states), entries
+
+    def tone_gain(
+        self, sampled: Any, start: Vertex, end: Vertex, cycles: Floats, dt: float
+    ) -> Complexes:
+        """From a tone that is added at a continuous vertex, and not held, to the samples."""
+        A, B, *_ = state_space(self._between_ticks(), start)
+        size, s = len(A), 2j * np.pi * cycles / dt
+        change = discretise(Matrices(A, B, np.zeros((0, size)), np.zeros((0, 1))), dt, "zoh")[0].A
+        forced = np.linalg.solve(s[:, None, None] * np.eye(size) - A, B[None])[:, :, 0]
+        kicks = z_less_one(cycles)[:, None] * forced - forced @ change.T  # in one period, from rest
+        states = [vertex._replace(role="state") for vertex in self.flows]
+        direct, *through = responses(sampled, [start, *states], end, cycles)
+        return direct + (np.transpose(through) * kicks).sum(axis=1)
 
     def is_bare(self, start: Vertex, end: Vertex) -> bool:
         """Whether a continuous signal gets from one to the other through no state."""

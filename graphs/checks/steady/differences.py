@@ -15,6 +15,8 @@ _SETTLED, _USABLE = 1e-10, 1e-4  # relative errors
 
 def derivative_at(function: Callable[[float], Vector], value: float) -> Vector:
     """Of each element, at the step that suits it. NaN where the function jumps."""
+    if not np.isfinite(value):
+        return np.full_like(function(value), np.nan)
     # It may be small beside its own scale, as an error signal is, so the steps begin at 1 or more.
     widest, finest = max(abs(value) / 8, 1.0), max(1e-10 * abs(value), 1e-40) if value else 1e-21
     steps = np.geomspace(widest, finest, round(np.log(widest / finest) / np.log(_RATIO)) + 1)

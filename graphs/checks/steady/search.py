@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.checks.rates import stages
 from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.plan import Node, Plan
 
@@ -23,7 +24,7 @@ _HINT = "Start it nearer to the point that you mean, or look for an input that n
 def steady_diagram(plan: Plan, nodes: Sequence[Node]) -> tuple[Diagram, list[str]]:
     """The diagram at rest, and notes on that."""
     with np.errstate(all="ignore"):
-        diagram = Diagram(plan, nodes)
+        diagram = Diagram(plan, [node for stage in stages(list(nodes)) for node in stage])
         x = diagram.start
         if not np.isfinite(diagram.rates(x)).all():
             worst = diagram.owners[int(np.argmin(np.isfinite(diagram.rates(x))))]
@@ -69,7 +70,7 @@ def _rates_of(slopes: Matrix) -> tuple[float, float]:
 
 
 def _search(diagram: Diagram, x: Vector, is_bold: bool) -> tuple[Vector, int | None]:
-    """The last state, and an element that still moves if any does.
+    """The last state, and the first element that still moves if any does.
 
     A step is shortened until the linear model holds over it. A search that is not bold begins
     with short steps, and so follows the motion.
@@ -102,7 +103,7 @@ def _search(diagram: Diagram, x: Vector, is_bold: bool) -> tuple[Vector, int | N
             break
         x = x + change
         peak = np.maximum(peak, abs(x))
-    return x, int(np.argmax(np.nan_to_num(excess, nan=np.inf)))
+    return x, int(np.argmin(excess <= 1))
 
 
 def _inverse(matrix: Matrix) -> Matrix:

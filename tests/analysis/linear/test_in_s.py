@@ -88,6 +88,8 @@ def test_white_noise_is_folded_by_a_sampler_and_not_before():
     pole, variance = np.exp(-4 * np.pi), 9 * np.pi / 2 * 20
     folded = 0.2 * variance * (1 - pole**2) / abs(np.exp(0.2j * np.pi * hertz) - pole) ** 2
     np.testing.assert_allclose(predict_noise(graph, "read", hertz)["psd"], folded, rtol=1e-10)
+    referred = predict_noise(graph, "read", hertz, referred_to="hiss")["psd"]
+    np.testing.assert_allclose(referred, folded * (1 + (hertz / 20) ** 2), rtol=1e-10)
 
 
 @pytest.mark.parametrize(

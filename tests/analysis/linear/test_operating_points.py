@@ -50,7 +50,8 @@ def test_the_plant_is_linearised_at_the_point(period):
     assert loop_gain(tank(period), "pid", about="steady").margins().stability == "stable"
 
 
-@pytest.mark.parametrize("period", [None, pytest.param("continuous", marks=pytest.mark.study)])
+@pytest.mark.study
+@PERIODS
 def test_about_a_time(period):
     graph = through("ode", 0, states=["x"], derivatives=["u - x**2"], x0=[1], period=period)
     assert operating_point(graph, "3 s")["y"] == pytest.approx(1 / 4, rel=1e-7)
@@ -122,3 +123,9 @@ def test_the_command(tmp_path):
     assert signals["tank.h"] == pytest.approx(4)
     assert "pid.out" in cli("trim", tmp_path / "tank.yaml").out
     assert cli("margins", tmp_path / "tank.yaml", "--at", "pid", "--about", "steady").status == 0
+
+
+def test_a_missing_signal_is_no_obstacle():
+    graph = through("expression", 1, expr="nan if u > 0 else u")
+    graph.wire("y", graph.add("z", "saturation", limit=1))
+    assert math.isnan(operating_point(graph)["z"])
