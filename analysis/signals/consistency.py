@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ironbird.graphs.basics.errors import ModelError
+from ironbird.graphs.basics.units import parse_unit
 from ironbird.graphs.contract.params import Integer, Real, Time, param
-from ironbird.graphs.contract.ports import show_shape
+from ironbird.graphs.contract.ports import Element, show_shape
 from ironbird.graphs.contract.step import Estimate, Recorded, Step
+from ironbird.runtime.storage.labels import labels_of
 
 from .persistence import memory, memory_of_squares
 from .series import (
@@ -58,7 +60,13 @@ def nees(
         if true.size != errors.size:
             cause = f"is {show_shape(true.shape[1:])}, unlike the estimate"
             raise ModelError(cause, "Give one element for each state.", param="truth")
-        errors = errors - true.reshape(errors.shape) * signal.factor_to(series.unit)
+        true = true.reshape(errors.shape)
+        states, known = (labels_of(s) if hasattr(s, "coords") else () for s in (samples, truth))
+        if states:
+            units = [one.unit or signal.unit for one in known] or [signal.unit] * len(states)
+            errors = np.array(list(map(_error_of, states, errors.T, true.T, units))).T
+        else:
+            errors = errors - true * signal.factor_to(series.unit)
     white = _whitened(errors, _matrices(covariance, series, samples, period))
     squares, dof = _summed(white)
     longest = max(memory(squares / np.maximum(dof, 1)), memory_of_squares(white))
@@ -99,6 +107,13 @@ def nis(
         counts = np.where((counts > 0) & ~np.isnan(squares), counts, 0)
         squares = np.where(counts > 0, squares, np.nan)
     return _judged("nis", series, squares, counts, confidence, 1)
+
+
+def _error_of(state: Element, value: Floats, true: Floats, unit: str) -> Floats:
+    """In the state's own unit, and the short way round if it wraps."""
+    factor = parse_unit(unit).to(parse_unit(state.unit)) if unit and state.unit else 1
+    error = value - factor * true
+    return error - state.turn * np.rint(error / state.turn) if state.turn else error
 
 
 def _companion(

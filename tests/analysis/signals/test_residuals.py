@@ -137,3 +137,21 @@ def test_a_step_that_fails_names_its_line(tmp_path):
         ib.run(
             write_model(tmp_path, STEPS.replace("{slope:", "{slop:")), compiled=False, duration=1
         )
+
+
+def test_nees_takes_a_wrapping_state_the_short_way_round_and_in_its_own_unit():
+    graph = ib.Graph(period="1 s", duration="50 s", seed=2)
+    graph.add("true", "constant", value=[np.pi + 1e-3], unit="rad")
+    graph.add("noise", "white_noise", sigma="1 deg", shape=1)
+    settings = {"H": 1, "R": 1, "P0": 1, "x0": [180], "angles": [0], "angle_states": ["heading"]}
+    graph.add("filter", "kalman_filter", states={"heading": "deg"}, **settings)
+    graph.add("seen", "add")
+    graph.add("degrees", "gain", k=1, unit="deg")
+    graph.wire("true -> seen -> degrees -> filter")
+    graph.wire("noise -> seen")
+    graph.record(x="filter.x", P="filter.P", true="true")
+    result = ib.run(graph, compiled=False)
+    error = (result["x"].values[:, 0] - np.degrees(np.pi + 1e-3) + 180) % 360 - 180
+    assert result["x"].min() < -170
+    found = nees(result["x"], result["P"], truth=result["true"])
+    np.testing.assert_allclose(found["nees"], error**2 / result["P"].values[:, 0, 0], rtol=1e-6)
