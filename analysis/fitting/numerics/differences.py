@@ -113,7 +113,7 @@ class Problem:
         self.is_jagged |= bool(before and best[j] is slope and step > first and not before.is_faint)
         if best[j].bend <= self._bend[j]:
             return 0
-        # The jumps of an adaptive solver or a quantiser look like a bend, which a longer step cures.
+        # The jumps of a solver or a quantiser look like a bend, which a longer step cures.
         if best[j] is slope and step >= first:
             return 30 * step
         if best[j] is slope or best[j].step == first < step:
