@@ -93,7 +93,25 @@ class Ratio:
         return Ratio(np.ones(1), self.den, 0)
 
 
-Filter = Section | Ratio
+@dataclass(frozen=True, eq=False)
+class DeadTime:
+    """exp(-s delay), at frequencies in Hz. Its matrices leave the delay out."""
+
+    delay: float
+    order = 0
+    num = np.ones(1)
+
+    def response(self, hertz: Floats) -> Complexes:
+        return _lag(hertz * self.delay)
+
+    def matrices(self) -> Matrices:
+        return from_polynomials(self.num, self.num)
+
+    def recursion(self) -> Section:
+        return Section(self.num, self.num)
+
+
+Filter = Section | Ratio | DeadTime
 
 
 def _lag(cycles: Any) -> Complexes:

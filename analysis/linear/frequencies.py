@@ -19,7 +19,7 @@ _PER_DECADE = 100
 _MOST_EVEN = 20_000
 
 
-def grid(low: float, high: float, poles: Poles | None, order: int) -> Floats:
+def grid(low: float, high: float, poles: Poles | None, order: float) -> Floats:
     """Logarithmic, with more points at sharp resonances, and where a delay turns the phase fast."""
     parts = [np.geomspace(low, high, max(200, math.ceil(_PER_DECADE * math.log10(high / low))))]
     if order > 4:

@@ -92,7 +92,7 @@ def predict_noise(
             notes.append(f"this is the spectrum of {end.name} read every {dt:g} s")
         part, entries = mix.sampled_form(dt, white=white)
     poles = poles_of(part)
-    if (poles.stability if poles else stability_of(part)) == "unstable":
+    if (poles.stability if poles and dt else stability_of(part)) == "unstable":
         cause = f"the path to '{end.name}' is unstable, so its noise has no spectrum"
         raise ModelError(cause, "`ironbird check` names the blocks.", place=model.place)
 

@@ -14,7 +14,8 @@ import numpy as np
 from ironbird.blocks.filters.realisation import Matrices
 from ironbird.graphs.basics.errors import ModelError
 
-from .filters import Complexes, Floats
+from .analogue.dead_times import stability_with_delay, total_delay
+from .filters import Complexes, DeadTime, Floats
 from .network import Vertex
 from .response import loops_in_order
 from .winding import stability_by_winding
@@ -66,7 +67,9 @@ def _flows(part: Any) -> bool:
 def stability_of(part: Any) -> str:
     """The worst verdict on any of its loops and filters."""
     verdicts = {
-        stability_by_winding(piece, order)
+        stability_with_delay(piece)
+        if total_delay(piece)
+        else stability_by_winding(piece, order)
         if (order := order_of(piece)) > MOST_JUDGED and not _flows(piece)
         else eigenvalues(state_space(piece).A, _flows(piece)).stability
         for piece in recursions(part)
@@ -103,7 +106,8 @@ def state_space(part: Any, start: Vertex | None = None, end: Vertex | None = Non
             number = states.index(after)
             drives.append((slice(number, number + 1), np.array([[gain]]), before))
         elif gain:
-            direct.add_edge(before, after, gain=gain, is_solved="is_solved" in edge)
+            is_solved = "is_solved" in edge or isinstance(edge.get("filter"), DeadTime)
+            direct.add_edge(before, after, gain=gain, is_solved=is_solved)
     for group in loops_in_order(direct):
         for before, vertex, gain in direct.in_edges(group, data="gain"):
             if before not in group:

@@ -18,10 +18,11 @@ from ironbird.graphs.basics.errors import Faults, ModelError, Place
 from ironbird.graphs.basics.exact import show_seconds
 from ironbird.graphs.basics.units import ONE
 
+from .analogue.dead_times import total_delay
 from .analogue.mixing import Mix
 from .analogue.points import About
 from .circuit import Circuit, Model, Period, Point, Where
-from .filters import Complexes, Floats, Ratio
+from .filters import Complexes, DeadTime, Floats, Ratio
 from .frequencies import LOWEST, band_of, below_the_corners, corners_in_s, cycles_of, grid
 from .margins import Margins, margins_of
 from .network import Vertex
@@ -174,31 +175,32 @@ class Transfer:
         return xr.Dataset(variables, coords, {"name": self.name, "notes": "\n".join(self.notes)})
 
     @property
-    def _delays(self) -> int:
-        """The most samples by which it can delay."""
-        return order_of(self._part) if self.period else 0
+    def _delays(self) -> float:
+        """The most by which it can delay: in samples, or in s in seconds."""
+        return order_of(self._part) if self.period else total_delay(self._part)
 
     @cached_property
     def _closed_poles(self) -> Poles | None:
-        if self._delays > MOST_JUDGED:
+        if self.period and self._delays > MOST_JUDGED:
             return None
         A, B, C, D = state_space(self._part, self._start.vertex, self._end.vertex)
         return eigenvalues(A - B @ C / (1 + D), not self.period) if D != -1 else None
 
     @cached_property
     def _corners(self) -> tuple[float, float]:
-        return corners_in_s(self._poles, self._closed_poles if self._is_loop else None)
+        low, high = corners_in_s(self._poles, self._closed_poles if self._is_loop else None)
+        return min(low, 0.1 / self._delays) if self._delays else low, high
 
     @property
     def _highest(self) -> float:
         return 0.5 if self.period else 10.0 ** math.ceil(math.log10(self._corners[1]) + 1)
 
     @cached_property
-    def _bulk_delay(self) -> int:
-        """The samples of pure delay that every path passes once."""
-        total, ends = 0, (self._start.vertex, self._end.vertex)
+    def _bulk_delay(self) -> float:
+        """The pure delay that every path passes once."""
+        total, ends = 0.0, (self._start.vertex, self._end.vertex)
         for before, after, stage in self._part.edges(data="filter"):
-            if isinstance(stage, Ratio) and stage.delay:
+            if isinstance(stage, Ratio | DeadTime) and stage.delay:
                 rest = nx.restricted_view(self._part, [], [(before, after)])
                 if not nx.has_path(rest, *ends) and not nx.has_path(rest, after, before):
                     total += stage.delay
@@ -229,13 +231,15 @@ class Transfer:
     def _closed_stability(self, gain: float) -> str:
         """Of the loop 1 + gain L."""
         closed, back = self._part.copy(), Vertex(self._end.name, "<closed>", 0, "wire")
-        if self._delays <= MOST_JUDGED:
+        if self._delays <= (MOST_JUDGED if self.period else 0):
             A, B, C, D = state_space(closed, self._start.vertex, self._end.vertex)
             if gain * D == -1:
                 return "unknown"
             return eigenvalues(A - gain * B @ C / (1 + gain * D), not self.period).stability
         closed.add_edge(self._end.vertex, back, gain=-gain)
         closed.add_edge(back, self._start.vertex, gain=1.0)
+        if not self.period:
+            return stability_of(closed)
         return stability_by_winding(closed, order_of(closed))
 
     def _lowest(self) -> float:
@@ -245,6 +249,15 @@ class Transfer:
             lowest = min(lowest, below_the_corners(lambda cycles: 1 + self._at(unit * cycles)))
         return unit * lowest
 
+    def _last_that_matters(self, low: float, high: float) -> float:
+        """A delay turns the phase without end: beyond this, the gain is far below its peaks."""
+        turn = 1 / self._delays
+        hertz = grid(min(low, turn / 10), max(high, 10 * turn), self._poles, 0)
+        sizes = np.abs(self._at(hertz))
+        level = 0.1 * min(1, sizes[hertz > turn].max())
+        last = hertz[sizes > level].max(initial=turn)
+        return 10 * turn + (0 if np.ptp(sizes) < 1e-9 * sizes[0] else 1.1 * last)
+
     def margins(self) -> Margins:
         """The margins of this function as the gain L of a loop with negative feedback."""
         low, high, is_real_at_top = LOWEST, 0.5, True
@@ -253,9 +266,14 @@ class Transfer:
             is_real_at_top = bool(
                 state_space(self._part, self._start.vertex, self._end.vertex).D.any()
             )
+            if self._delays:
+                low, high = min(low, 1e-9 / self._delays), self._last_that_matters(low, high)
+                is_real_at_top = False
         parts = [grid(low, high, poles, 0) for poles in (self._poles, self._closed_poles)]
         parts.append(evenly(high, self._delays)[1:])
-        if self._poles is None:  # its sharp peaks have to be searched for
+        if self._poles is None or (
+            self._delays and not self.period
+        ):  # its sharp peaks have to be searched for
             parts.append(self._followed(self._lowest(), high, np.zeros(0))[0])
         cycles, top = np.unique(np.concatenate(parts)), high if is_real_at_top else None
         dt = self.period or 1
@@ -274,6 +292,9 @@ class Transfer:
         except ImportError:
             hint = "Install it with: pip install control"
             raise ImportError(f"to_control needs the package python-control. {hint}") from None
+        if not self.period and self._delays:
+            hint = "Give control.frd the response from bode() instead."
+            raise ModelError("python-control has no delay in continuous time", hint)
         if (order := order_of(self._part)) > _MOST_EXPORTED:
             cause = f"the system would have {order} states; the limit is {_MOST_EXPORTED}"
             raise ModelError(cause, "Give control.frd the response from bode() instead.")

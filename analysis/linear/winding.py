@@ -21,11 +21,11 @@ _MARGINAL = 1e-12  # a pole this near to the circle lies on it
 _WORK = 2**20  # numbers held at once
 
 
-def evenly(high: float, order: int) -> Floats:
-    """Enough frequencies from 0 to `high` to follow a delay of `order` samples."""
+def evenly(high: float, order: float) -> Floats:
+    """Enough frequencies from 0 to `high` to follow a delay of `order` samples or seconds."""
     count = math.ceil(12 * order * high) + 1
     if count > MOST_POINTS:
-        cause = f"a delay of about {order} samples turns the phase too often to follow"
+        cause = "the delay is so long that it turns the phase too often to follow"
         raise ModelError(cause, "Analyse the model at a longer period, or in a lower band.")
     return np.linspace(0, high, count)
 

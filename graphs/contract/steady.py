@@ -30,6 +30,12 @@ def rounding_states(block: object) -> Collection[str]:
 
 
 @functools.singledispatch
-def remembers_its_past(block: object) -> bool:
-    """Whether it is continuous, and holds a stretch of its input rather than a few states."""
-    return False
+def dead_time(block: object) -> float | None:
+    """Of a continuous block whose output is its input of that many seconds ago."""
+    return None
+
+
+@functools.singledispatch
+def past_at_rest(block: object, level: float) -> dict[str, Matrix]:
+    """The members of such a block, if its input has always been `level`."""
+    return {}

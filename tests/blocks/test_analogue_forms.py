@@ -99,8 +99,6 @@ def test_a_delay_equation_has_its_polynomial_solution(run):
     result = run(graph)
     np.testing.assert_allclose(result["y"], sum(terms), atol=1e-9)
     assert not result.notices
-    with pytest.raises(ib.ModelError, match="cannot take a continuous delay"):
-        ib.analysis.loop_gain(graph, "k")
 
 
 @pytest.mark.parametrize("time", [0, 0.2, 0.237])

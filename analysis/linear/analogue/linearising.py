@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ironbird.analysis.linear.filters import Floats
+from ironbird.analysis.linear.filters import DeadTime, Floats
 from ironbird.analysis.linear.statements import Statement, asked_block, linear_statement
 from ironbird.blocks.filters.realisation import Matrices, discretise
 from ironbird.blocks.maths.limits import Saturation
-from ironbird.graphs.basics.errors import Fault, ModelError
 from ironbird.graphs.checks.continuous.parts import has_slopes
 from ironbird.graphs.checks.steady.live import LiveBlock
 from ironbird.graphs.contract.block import Block, context_of, members_of
@@ -16,7 +15,7 @@ from ironbird.graphs.contract.continuous import Unknown
 from ironbird.graphs.contract.declaration import notices_of
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import Random
-from ironbird.graphs.contract.steady import formula_slopes, remembers_its_past
+from ironbird.graphs.contract.steady import dead_time, formula_slopes
 from ironbird.graphs.plan import Node
 
 
@@ -26,10 +25,9 @@ def statement_of(node: Node, block: Block, live: LiveBlock | None) -> Statement 
         return Statement(list(node.inputs), list(node.outputs), matrix=np.eye(1), is_solved=True)
     if any(signal.dtype is complex for signal in node.signals.values()):
         return None
-    if remembers_its_past(block):
-        hint = "Give it a period, so that it samples its input, or open a wire to it."
-        cause = "linear analysis cannot take a continuous delay"
-        raise ModelError([Fault(cause, hint, node.place, node.subject)])
+    if (time := dead_time(block)) is not None:
+        ends = list(node.inputs), list(node.outputs)
+        return Statement(*ends, [DeadTime(time)]) if time else Statement(*ends, matrix=np.eye(1))
     if live is not None:
         return _about(live, block)
     if node.timing is CONTINUOUS and has_slopes(node):

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ironbird.analysis.linear.filters import Complexes, Floats, z_less_one
+from ironbird.analysis.linear.filters import Complexes, DeadTime, Floats, z_less_one
 from ironbird.analysis.linear.network import Network, Vertex
 from ironbird.analysis.linear.poles import state_space
 from ironbird.analysis.linear.response import responses
@@ -41,12 +41,23 @@ class Mix:
     def is_in_s(self) -> bool:
         """Sampled blocks that only scale what enters, or what leaves, change nothing in s."""
         remembers = any(vertex.role == "state" for vertex in self.part)
-        remembers |= any(stage for *_, stage in self.part.edges(data="filter"))
+        remembers |= any(
+            "filter" in edge
+            for start, _, edge in self.part.edges(data=True)
+            if start in self.sampled
+        )
         return bool(self.continuous) and not remembers and not (self.holds and self.samples)
 
     def period(self, faults: Faults, is_in_s: bool) -> Fraction:
         """0 for a part in s. Raises the faults of one that is not linear, or has several rates."""
-        return self.network.single_period(self.part, faults, is_in_s)
+        period = self.network.single_period(self.part, faults, is_in_s)
+        for start, _, stage in self.part.edges(data="filter"):
+            if period and isinstance(stage, DeadTime):
+                node = self.network.nodes[start.path]
+                cause = "is a continuous delay, which cannot be analysed on the ticks"
+                faults.add(node.place, node.subject, cause, "Put it on the sampled side.")
+        faults.raise_any()
+        return period
 
     def drives_flow(self, start: Vertex) -> bool:
         """Whether a signal from there moves a continuous state before it is sampled."""

@@ -15,10 +15,10 @@ from ironbird.blocks.filters.delay import Delay
 from ironbird.graphs.checks.instances import check_state_size
 from ironbird.graphs.contract.block import context_of
 from ironbird.graphs.contract.continuous import Switches, continuous_form, is_above, jump
-from ironbird.graphs.contract.kernel_types import Frame, Kernels
+from ironbird.graphs.contract.kernel_types import Frame, Kernels, Matrix
 from ironbird.graphs.contract.ports import Data, State
 from ironbird.graphs.contract.remarks import remarks
-from ironbird.graphs.contract.steady import remembers_its_past
+from ironbird.graphs.contract.steady import dead_time, past_at_rest
 
 _DEGREE = 6
 _PER_PERIOD, _FEWEST, _SPARE = 8, 32, 4096  # points
@@ -124,9 +124,16 @@ def _keep_nothing(self: _Delay) -> None:
     pass
 
 
-@remembers_its_past.register
-def _remembers(block: _Delay) -> bool:
-    return not block._is_wire
+@dead_time.register
+def _time(block: _Delay) -> float:
+    return float(block.lag)
+
+
+@past_at_rest.register
+def _at_rest(block: _Delay, level: float) -> dict[str, Matrix]:
+    past = block.past.copy()
+    past[:, _VALUE] = level
+    return {"past": past}
 
 
 @remarks.register

@@ -12,7 +12,7 @@ from ironbird.graphs.contract.block import Block, is_compiled
 from ironbird.graphs.contract.continuous import JUMP
 from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.ports import CONTROLS
-from ironbird.graphs.contract.steady import remembers_its_past
+from ironbird.graphs.contract.steady import dead_time, past_at_rest
 from ironbird.graphs.plan import Node, Plan
 
 from .live import LiveBlock
@@ -24,8 +24,6 @@ def obstacle(live: LiveBlock) -> str:
     """Why the search cannot take a block; nothing if it can."""
     if any(signal.dtype is complex for signal in live.node.signals.values()):
         return "is complex, so it has no steady state"
-    if remembers_its_past(live.block):
-        return "is a continuous delay, whose past the search cannot set"
     if live.counts and (not (stated := live.stated()) or stated.keys() - {"num", "delay"}):
         return "counts its samples, so it has no steady state"
     return "" if is_compiled(live.node.cls) else "is not compiled, so it cannot be tried"
@@ -45,7 +43,10 @@ class _Member:
         self.step = live.rounding_step() if node.inputs else 0.0
         if node.cls.refill is not Block.refill:
             live.block.refill(live.block, 0)
-        if live.counts:
+        self.lag = dead_time(live.block) or live.dt
+        if dead_time(live.block):
+            self.ring_gain = 1.0
+        elif live.counts:
             self.ring_gain = float(np.sum(live.stated().get("num", 1)))
 
     def start(self) -> Vector:
@@ -72,7 +73,7 @@ class _Member:
 
     def rates(self, x: Vector) -> Vector:
         if self.ring_gain is not None:
-            return (self.live.u[:1] - x) / self.live.dt
+            return (self.live.u[:1] - x) / self.lag
         self.live.feed(self.live.u)
         return self.live.rates(x)
 
@@ -80,7 +81,7 @@ class _Member:
         live, order = self.live, len(self.states)
         found = np.zeros((order + len(self.outputs), order + len(live.u)))
         if self.ring_gain is not None:
-            found[0, :2], found[1, 0] = (-1 / live.dt, 1 / live.dt), self.ring_gain
+            found[0, :2], found[1, 0] = (-1 / self.lag, 1 / self.lag), self.ring_gain
         elif not order and (gain := self._unrounded()) is not None:
             found[: len(gain), : gain.shape[1]] = gain
         elif self.is_running and found.size:
@@ -184,7 +185,7 @@ class Diagram:
         x = x.copy()
         self.rates(x)
         for member in self._all:
-            for kernel in member.live.kernels_for(JUMP):
+            for kernel in member.live.kernels_for(JUMP) if member.live.states else ():
                 member.live.call(kernel)
                 x[member.states] = member.live.state()
         return x
@@ -203,7 +204,9 @@ class Diagram:
         for member in self._all:
             live, fields = member.live, member.live.node.channels[member.live.channel].fields
             values = live.split(live.states, live.x)
-            if member.ring_gain is not None:
+            if dead_time(live.block):
+                values = past_at_rest(live.block, live.u[0])
+            elif member.ring_gain is not None:
                 live.load(live.x, live.u)
                 for _ in range(len(live.x) + 2):
                     for kernel in live.kernels:

@@ -45,7 +45,11 @@ def steady_diagram(plan: Plan, nodes: Sequence[Node]) -> tuple[Diagram, list[str
                 raise _restless(diagram, moving or 0)
         diagram.rates(x)
         notes = diagram.notes()
-        if len(x) and all(o.flows and not o.unknowns for o in diagram.owners) and _grows(diagram):
+        if (
+            len(x)
+            and all(o.flows and o.states and not o.unknowns for o in diagram.owners)
+            and _grows(diagram)
+        ):
             notes.append("this steady state is unstable, so a run will leave it")
         diagram.rates(x)
     return diagram, notes

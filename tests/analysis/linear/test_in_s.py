@@ -160,3 +160,32 @@ def test_a_diagram_marks_continuous_wires(tmp_path):
     picture = (tmp_path / "loop.svg").read_text()
     assert ">continuous<" in picture
     assert "subtract · continuous" in picture
+
+
+def late_loop(gain, time, period=None):
+    blocks = ("u", "constant", {"value": 3}), ("e", "subtract", {"period": period})
+    late, k = ("late", "delay", {"time": time, "period": "continuous"}), ("k", "gain", {"k": gain})
+    graph = chain(time, *blocks, late, k, ("y", "integrator", {}))
+    graph.wire("y", "e.b")
+    graph.record(y="y")
+    return graph
+
+
+@pytest.mark.parametrize("time", [1e-7, 0.73, 2000])
+@pytest.mark.parametrize("lag", [0.01, 1.5, 1.65, 9])
+def test_an_integrator_with_dead_time(time, lag):
+    """L = k exp(-s time) / s crosses over at k, and is stable while k time < pi / 2."""
+    graph, verdict = late_loop(lag / time, time), "stable" if lag < np.pi / 2 else "unstable"
+    margins = loop_gain(graph, "k").margins()
+    assert margins.phase_margin == pytest.approx(90 - np.degrees(lag), rel=1e-9)
+    assert margins.gain_margin == pytest.approx(np.pi / 2 / lag, rel=1e-9)
+    assert margins.stability == transfer(graph, "u", "y").stability == verdict
+    phase = loop_gain(graph, "k").bode([10 / time])["phase"].item()
+    assert phase == pytest.approx(-90 - 3600)
+
+
+def test_dead_time_starts_steady_and_is_refused_on_the_ticks():
+    run = ib.run(late_loop(1, 0.5).extend(start="steady", duration=1.5), compiled=False)
+    np.testing.assert_allclose(run["y"], 3, rtol=1e-10)
+    with pytest.raises(ib.ModelError, match="on the ticks"):
+        loop_gain(late_loop(1, 0.5, period=0.5), "e")
