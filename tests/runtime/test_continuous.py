@@ -182,3 +182,38 @@ def test_a_stepper_changes_a_parameter_from_its_own_time_on(method):
     stepper.set_params(k=3)
     assert stepper.step(u=0.0)["y"] == pytest.approx(math.exp(-1), rel=1e-9)
     assert stepper.step(u=0.0)["y"] == pytest.approx(math.exp(-2.5), rel=1e-9)
+
+
+def test_an_event_empties_an_integrator_with_no_dead_time():
+    blocks = {
+        "u": ("step", {}),
+        "a": ("integrator", C),
+        "p": ("pulse", {"time": 1, "width": 0.5, "every": 2}),
+        "e": ("emit_when", {}),
+    }
+    _, y = run(model(blocks, ["u -> a", "u -> e -> a.reset", "p -> e.trigger"], 0.5, 4, y="a"))
+    assert y == pytest.approx([0, 0.5, 0, 0.5, 1, 1.5, 0, 0.5], abs=1e-14)
+
+
+def test_a_run_stops_and_resumes_between_two_distant_ticks(tmp_path):
+    graph = model({"a": ode({"x": "v", "v": "-sin(x)"}, [1, 0])}, [], 5000, 10_000, y="a")
+    calls = []
+
+    def stop(done):
+        calls.append(done)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+
+    options = {"compiled": True, "checkpoint": tmp_path / "saved"}
+    with pytest.raises(KeyboardInterrupt):
+        run(graph, progress=stop, **options)
+    assert calls == [0.5, 0.5] and (tmp_path / "saved").exists()
+    assert np.array_equal(run(graph, **options)[1], run(graph, compiled=True)[1])
+
+
+@pytest.mark.study
+def test_workers_change_no_bit():
+    graph = mixed()
+    graph.estimate("end", "filter", truth=0)
+    alone, shared = (ib.montecarlo(graph, 2, workers=n) for n in (1, 2))
+    assert alone["value"].equals(shared["value"])
