@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,17 @@ def stability_by_winding(loop: Any, order: int) -> str:
     if 6 * order >= MOST_POINTS:
         return "unknown"
     cycles = np.union1d(evenly(0.5, order), np.geomspace(1e-15, 0.5, 300))
-    for verdict, growth in (("unstable", _MARGINAL), ("marginal", -_MARGINAL)):
+    return verdict_by_turns(partial(_log_characteristic, loop), cycles, _MARGINAL / math.tau)
 
-        def logarithm(cycles: Floats, growth: float = growth) -> Complexes:
-            return _log_characteristic(loop, cycles - 1j * growth / math.tau)
 
-        cycles, values, is_resolved = refined(logarithm, cycles, 1e-15)
+def verdict_by_turns(logarithm: Callable[[Any], Complexes], cycles: Floats, margin: float) -> str:
+    """From a characteristic function, at `margin` to each side of the real frequencies."""
+    for verdict, shift in (("unstable", -1j * margin), ("marginal", 1j * margin)):
+
+        def shifted(cycles: Floats, shift: complex = shift) -> Complexes:
+            return logarithm(cycles + shift)
+
+        cycles, values, is_resolved = refined(shifted, cycles, 1e-15)
         if not is_resolved or not np.isfinite(values).all():
             return "unknown"
         phase = np.unwrap(values.imag)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ironbird.analysis.linear.filters import Complexes, DeadTime, Floats
-from ironbird.analysis.linear.winding import MOST_POINTS, refined
+from ironbird.analysis.linear.filters import Complexes, DeadTime
+from ironbird.analysis.linear.winding import MOST_POINTS, verdict_by_turns
 
 
 def total_delay(part: Any) -> float:
@@ -30,18 +30,7 @@ def stability_with_delay(loop: Any) -> str:
     if is_felt[-30:].any() or has_faster_poles or 10 * count > MOST_POINTS:
         return "unknown"
     hertz = np.union1d(survey, np.linspace(0, count / (12 * delay), round(count)))
-    for verdict, growth in (("unstable", 1e-11 * corner), ("marginal", -1e-11 * corner)):
-
-        def logarithm(hertz: Floats, growth: float = growth) -> Complexes:
-            return _log_characteristic(loop, hertz - 1j * growth, corner)
-
-        hertz, values, is_resolved = refined(logarithm, hertz, 1e-15)
-        if not is_resolved or not np.isfinite(values).all():
-            return "unknown"
-        phase = np.unwrap(values.imag)
-        if round((phase[0] - phase[-1]) / math.pi):
-            return verdict
-    return "stable"
+    return verdict_by_turns(lambda f: _log_characteristic(loop, f, corner), hertz, 1e-11 * corner)
 
 
 def _log_characteristic(loop: Any, hertz: Any, corner: float, is_cut: bool = False) -> Complexes:

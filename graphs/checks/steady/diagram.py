@@ -24,7 +24,8 @@ def obstacle(live: LiveBlock) -> str:
     """Why the search cannot take a block; nothing if it can."""
     if any(signal.dtype is complex for signal in live.node.signals.values()):
         return "is complex, so it has no steady state"
-    if live.counts and (not (stated := live.stated()) or stated.keys() - {"num", "delay"}):
+    stated = live.stated() if live.counts and live.states else {}
+    if live.counts and (not stated or stated.keys() - {"num", "delay"}):
         return "counts its samples, so it has no steady state"
     return "" if is_compiled(live.node.cls) else "is not compiled, so it cannot be tried"
 
@@ -69,7 +70,11 @@ class _Member:
     def _unrounded(self) -> Matrix | None:
         """A loop through a converter comes to rest only if its rounding is left out."""
         stated = self.live.block.small_signal_model() if self.step else None
-        return np.atleast_2d(stated["gain"]) if stated and "gain" in stated else None
+        if not stated or "gain" not in stated:
+            return None
+        size = self.live.first[self.live.input_attrs[0]].size
+        gain = np.asarray(stated["gain"], float)
+        return gain * np.eye(size) if gain.ndim == 0 else gain.reshape(-1, size)[:size]
 
     def rates(self, x: Vector) -> Vector:
         if self.ring_gain is not None:

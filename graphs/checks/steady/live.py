@@ -22,7 +22,7 @@ from ironbird.graphs.contract.continuous import (
     is_linear,
     role_of,
 )
-from ironbird.graphs.contract.kernel_code import is_built_in
+from ironbird.graphs.contract.kernel_code import attributes_of_self, is_built_in
 from ironbird.graphs.contract.kernel_types import Matrix, Vector
 from ironbird.graphs.contract.params import CONTINUOUS
 from ironbird.graphs.contract.ports import Random, State
@@ -73,7 +73,10 @@ class LiveBlock:
         self.flows = node.timing is CONTINUOUS
         self._output_kernels = self.kernels_for("")
         floats = [name for name in self.kept if self.first[name].dtype == float]
-        if streams and (is_built_in(node.cls) or not node.inputs):  # its memory is of noise
+        self._is_noise = bool(streams) and (is_built_in(node.cls) or not node.inputs)
+        if not is_built_in(node.cls) and not self.flows:
+            floats += self._other_memory()
+        if self._is_noise:  # its memory is of noise
             self.first |= {name: np.zeros_like(self.first[name]) for name in floats}
             floats = []
         if self.flows:
@@ -88,11 +91,19 @@ class LiveBlock:
         self.u = self._flat(self.input_attrs)
         self._fixed_slopes: Matrix | None = None
 
+    def _other_memory(self) -> list[str]:
+        """An output or Data that kernels both read and write can serve as a state."""
+        uses = [attributes_of_self(kernel, self.node.methods) for kernel in self.kernels]
+        loaded, stored = ({name for use in uses for name in use[side]} for side in (0, 1))
+        names = (loaded & stored & self.members.keys()) - {*self.kept, *self.input_attrs}
+        return sorted(name for name in names if self.first[name].dtype == float)
+
     @property
     def counts(self) -> bool:
         """Whether a whole number is part of its memory, as in a ring of past samples."""
         is_counting = any(self.first[name].dtype == int for name in self.kept)
-        return is_counting and bool(self.states) and not self.flows
+        is_driven = bool(self.dt and self.node.taps) and not self._is_noise
+        return is_counting and is_driven and not self.flows
 
     def refusal(self, cause: str, hint: str) -> ModelError:
         kind = self.node.cls.type_name

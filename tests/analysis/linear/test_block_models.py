@@ -18,7 +18,7 @@ from ironbird.graphs.text.yaml_tree import parse_value
 from ironbird.testing import drive
 from support import fault_of
 
-COUNT, KICK = 40, 1e-3
+COUNT, KICK = 40, 2**-10
 MATRICES = {"A": [[-3, 1], [-2, -5]], "B": [[1, 2], [0, 1]], "C": [[1, 0], [2, 3]]}
 VECTOR, MATRIX = [1.0, -2.0, 0.5], [[1.0, 2.0], [3.0, -1.0], [0.5, 4.0]]
 
@@ -39,6 +39,10 @@ CASES = [
     *((b.Delay(samples=n), {"in": 0}, ["out"]) for n in (0, 1, 7)),
     *((b.Integrator(method=m), {"in": 0}, ["out"]) for m in ("backward", "trapezoid")),
     (b.Lowpass(order=3, cutoff=5), {"in": [0, 0]}, ["out"]),
+    (b.FractionalDelay(samples=2.4, order=3), {"in": 0}, ["out"]),
+    (b.Crosstalk(neighbours=[0.1, 0.02]), {"in": VECTOR}, ["out"]),
+    (b.FixedPoint(bits=48, fraction=44), {"in": 0}, ["out", "code"]),
+    (b.CIC(factor=1, delay=2, order=2, bits=48, fraction=44), {"in": 0}, ["out"]),
     (b.FIR(taps=[0, 1, -2]), {"in": 0}, ["out"]),
     (b.Decimator(factor=1, taps=[1, 2]), {"in": 0}, ["out"]),
     (b.Interpolator(factor=1, taps=[1, 2]), {"in": 0}, ["out"]),

@@ -129,3 +129,26 @@ def test_a_missing_signal_is_no_obstacle():
     graph = through("expression", 1, expr="nan if u > 0 else u")
     graph.wire("y", graph.add("z", "saturation", limit=1))
     assert math.isnan(operating_point(graph)["z"])
+
+
+class Leak(ib.Block, abstract=True):
+    u, y = ib.Input(), ib.Output()
+
+    def step(self):
+        self.y = 0.9 * self.y + self.u
+
+
+def test_an_output_that_serves_as_memory_is_a_state():
+    graph = ib.Graph(period=1)
+    graph.wire(graph.add("u", "constant", value=2), graph.add("y", Leak()))
+    assert operating_point(graph)["y"] == pytest.approx(20)
+    gain = transfer(graph, "u", "y", about="steady").bode([0.5])["magnitude"].item()
+    assert gain == pytest.approx(1 / 1.9)
+
+
+def test_digital_blocks_are_unrounded_or_left_out():
+    word = operating_point(through("fixed_point", 0.3, bits=8, fraction=4))
+    assert word["y"] == pytest.approx(0.3)
+    summed = operating_point(through("cic", 3, factor=4, order=2, bits=16))
+    assert "y" not in summed
+    assert "counts its samples" in summed.notes[0]

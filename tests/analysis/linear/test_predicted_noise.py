@@ -32,6 +32,7 @@ STAGES = [
     b.SigmaDelta(bits=8, range=[-8, 8], dither=1),
     b.Squid(asd=0.3, knee=4, jump_rate=50),
     b.IMU(asd=0.1, bias_instability=0.3, rate_random_walk=3, resolution=1),
+    b.FixedPoint(bits=10, fraction=5, rounding="nearest", overflow="saturate"),
 ]
 
 
