@@ -1,8 +1,11 @@
 """Adds to the states of a linear part what one source of white noise makes of them.
 
-That response obeys dx/dt = A x + b w on its own, so it is drawn from tick to tick with exactly the
-right covariance, whatever solves the rest. The covariance is summed as a series over a short
-step, which is then doubled: Van Loan's block exponential would overflow for a fast pole.
+That response obeys dx/dt = A x + b w on its own, so what it gains from one tick to the next is
+drawn with exactly the right covariance, whatever solves the rest. The part then carries it on: kept
+apart, it would grow without bound in an unstable plant that a sampled controller holds still.
+
+The covariance is summed as a series over a short step, which is then doubled: Van Loan's block
+exponential would overflow for a fast pole.
 """
 
 from __future__ import annotations
@@ -34,10 +37,9 @@ def workspace(states: int, density: float) -> Workspace:
         **model_workspace(states),
         **matrix_workspace(states),
         "root_density": math.sqrt(density),
-        "x": np.zeros(states),
         "rate": np.zeros(states),
         "gains": np.zeros(states),  # b
-        "changes": np.zeros((KEPT, states, states)),
+        "change": np.zeros((states, states)),
         "roots": np.zeros((KEPT, states, states)),
     }
 
@@ -45,16 +47,16 @@ def workspace(states: int, density: float) -> Workspace:
 def _find_system(s: Frame) -> None:
     """The one watched word is the source's output."""
     s.time, s.is_started = s.target, True
-    for i in range(len(s.x)):
+    for i in range(len(s.point)):
         s.point[i] = s.cells[s.state_at[i]]
     run_at_point(s)
-    for i in range(len(s.x)):
+    for i in range(len(s.point)):
         s.rate[i] = s.slope[i]
     find_matrix(s)
     s.cells[s.watch_at[0]] = VAST
     run_at_point(s)
     s.cells[s.watch_at[0]] = 0.0
-    for i in range(len(s.x)):
+    for i in range(len(s.point)):
         gain = (s.slope[i] - s.rate[i]) / VAST
         s.gains[i] = s.root_density * gain if abs(gain) > 1e-60 else 0.0
     run_at_point(s)
@@ -113,16 +115,15 @@ def reach(s: Frame) -> int:
     slot = slot_for(s, s.gap)
     if slot < 0:
         slot = -1 - slot
-        _find_covariance(s, s.gap, s.changes[slot], s.work[0])
+        _find_covariance(s, s.gap, s.change, s.work[0])
         _find_root(s, s.work[0], s.roots[slot])
-    x, change, root, old, deviates = s.x, s.changes[slot], s.roots[slot], s.point, s.slope
-    for i in range(len(x)):
-        old[i], deviates[i] = x[i], normal(s.stream)
-    for i in range(len(x)):
+    root, deviates = s.roots[slot], s.slope
+    for i in range(len(root)):
+        deviates[i] = normal(s.stream)
+    for i in range(len(root)):
         total = 0.0
-        for j in range(len(x)):
-            total += change[i, j] * old[j] + root[i, j] * deviates[j]
-        x[i] += total
-        s.cells[s.state_at[i]] += x[i]
+        for j in range(len(root)):
+            total += root[i, j] * deviates[j]
+        s.cells[s.state_at[i]] += total
     s.now = s.target
     return ARRIVED

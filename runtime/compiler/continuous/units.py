@@ -153,6 +153,8 @@ def _part(plan: Plan, part: ContinuousPart) -> Unit:
     for node in nodes:
         if has_jumps(node) or has_controls(node):
             watched += _cells(node, _attrs(node, State))
+    moved = dict.fromkeys(node for nodes in part.noises.values() for node in nodes)
+    watched += states_and_slopes(moved)[0]  # noise adds to these on each tick
     sizes = len(switches), len(watched), float(plan.sample_period)
     tasks = kernel_tasks(plan, nodes)
     if part.is_linear and settings.method == "auto":

@@ -53,3 +53,15 @@ def test_channels_have_their_own_noise_between_uneven_ticks_after_a_nonlinear_bl
 def test_noise_that_needs_a_period(after, message):
     with pytest.raises(ib.ModelError, match=f"(?s){message}"):
         model({"n": NOISE, "a": after}, ["n -> a"], y="a").check()
+
+
+@pytest.mark.parametrize("method", ["auto", "explicit"])
+def test_an_unstable_plant_under_a_sampled_controller_has_the_variance_of_theory(method):
+    blocks = {"n": NOISE, "total": ("add", {}), "plant": system([1], [1, -1])}
+    blocks["law"] = "gain", {"k": -3, "period": 0.1}
+    wires = ["n -> total -> plant -> law -> total"]
+    _, y = run(model(blocks, wires, 0.1, 100, {"method": method, "rtol": 1e-5}, y="plant"))
+    growth = np.exp(0.1)
+    gained = y[1:] - (growth - 3 * (growth - 1)) * y[:-1]
+    low, high = stats.chi2.interval(0.9999, len(gained))
+    assert low < np.sum(gained**2) / (9 / 2 * (growth**2 - 1) / 2) < high
