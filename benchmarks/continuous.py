@@ -1,17 +1,21 @@
-"""Continuous time against CyRK and PathSim: `python benchmarks/continuous.py [--pathsim]`.
+"""Continuous time against its peers: `python benchmarks/continuous.py [--pathsim] [--jaxonomy]`.
 
 Each contestant tries its methods on a ladder of tolerances, and the least CPU time among the runs
 that reach the digits counts. Set-up and compiling are apart. Ironbird names no method. CyRK gets a
 compiled derivative and, for the pendulum, a compiled loop over the controller's samples.
 """
 
+import json
 import math
+import subprocess
 import sys
 import time
 
 import numba
 import numpy as np
+from contest import ROOT
 from CyRK import nb_diffeq_addr, nbsolve2_ivp
+from peers import jaxonomy_process
 from scipy.integrate import solve_ivp
 
 import ironbird as ib
@@ -157,6 +161,17 @@ def pathsim(name):
     return {one: lambda rtol, one=one: attempt(getattr(solvers, one), rtol) for one in names}
 
 
+def jaxonomy(name, truth, digits):
+    """Each tolerance compiles anew there, so the ladder is coarse."""
+    jaxonomy_process.install()
+    law = [DT, GAIN, DAMPING] if name == "pendulum" else None
+    problem = json.dumps([*PROBLEMS[name], law, list(truth), digits, TOLERANCES[6::2]])
+    command = [jaxonomy_process.PYTHON, "-m", "peers.solving_in_jaxonomy", problem]
+    said = subprocess.check_output(command, cwd=ROOT / "benchmarks", text=True)
+    seconds = float(said.split("done")[-1]) if "done" in said else math.nan
+    return seconds, "dopri5" if law else "bdf"
+
+
 def best(methods, truth, digits, repeats):
     """The least seconds, with the method, at the loosest tolerance that reaches the digits."""
     found = []
@@ -177,6 +192,8 @@ def main():
             peers = {"CyRK": best(theirs, truth, digits, 5)}
             if digits == 6 and "--pathsim" in sys.argv:
                 peers["PathSim"] = best(pathsim(name), truth, digits, 0)
+            if digits == 6 and "--jaxonomy" in sys.argv:
+                peers["jaxonomy"] = jaxonomy(name, truth, digits)
             ratios = (f"{peer} ({how}) {s / own:.3g} times" for peer, (s, how) in peers.items())
             print(f"{name}, {digits} digits: {own * 1e3:.3g} ms;", "; ".join(ratios), flush=True)
 

@@ -61,7 +61,7 @@ def nees(
             cause = f"is {show_shape(true.shape[1:])}, unlike the estimate"
             raise ModelError(cause, "Give one element for each state.", param="truth")
         true = true.reshape(errors.shape)
-        states, known = (labels_of(s) if hasattr(s, "coords") else () for s in (samples, truth))
+        states, known = _labels(samples), _labels(truth)
         if states:
             units = [one.unit or signal.unit for one in known] or [signal.unit] * len(states)
             errors = np.array(list(map(_error_of, states, errors.T, true.T, units))).T
@@ -107,6 +107,10 @@ def nis(
         counts = np.where((counts > 0) & ~np.isnan(squares), counts, 0)
         squares = np.where(counts > 0, squares, np.nan)
     return _judged("nis", series, squares, counts, confidence, 1)
+
+
+def _labels(given: Any) -> tuple[Element, ...]:
+    return labels_of(given) if hasattr(given, "coords") else ()
 
 
 def _error_of(state: Element, value: Floats, true: Floats, unit: str) -> Floats:

@@ -17,7 +17,7 @@ def _last_line(text):
     return lines[-1].replace(f"{ROOT}/", "").replace("`", "'")
 
 
-def _install():
+def install():
     if (done := ENVIRONMENT / "installed").exists():
         return
     print(f"Installing jaxonomy into {ENVIRONMENT.relative_to(ROOT)}", file=sys.stderr)
@@ -35,7 +35,7 @@ class Jaxonomy:
     """Call it for one run. The process stays, and keeps its compiled code."""
 
     def __init__(self, filters: Path, samples: int):
-        _install()
+        install()
         self.versions = ""
         self._volts, self._log = filters.with_name("volts.npy"), filters.with_name("jaxonomy.log")
         with self._log.open("w") as log:
