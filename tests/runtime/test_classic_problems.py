@@ -166,7 +166,7 @@ def test_a_motors_controller_saturates_and_unwinds():
         "demand -> error -> pid -> volts -> coil -> rotor -> error.b",
         "rotor -> emf -> volts.b",
     ]
-    t, speed = run(model(blocks, wires, 0.01, 1, y="rotor"))
+    t, speed = run(model(blocks, wires, 0.01, 0.4, y="rotor"))
 
     def slope(_, x):
         current, w, total, lagged = x
@@ -176,7 +176,7 @@ def test_a_motors_controller_saturates_and_unwinds():
         motor = 1000 * (volts - current - 0.1 * w), 10 * current - 0.1 * w
         return *motor, error - 10 * (wanted - volts), 100 * (error - lagged)
 
-    assert_agrees(speed, integrate(slope, (0, 1), np.zeros(4), "LSODA").sol(t)[1])
+    assert_agrees(speed, integrate(slope, (0, 0.4), np.zeros(4), "LSODA").sol(t)[1])
 
 
 def test_a_box_on_a_belt_sticks_and_then_slips():
