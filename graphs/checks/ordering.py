@@ -138,4 +138,6 @@ def _report(loop: nx.DiGraph, faults: Faults) -> None:
             "Put a delay in it, or another block with no direct feedthrough. Or have it solved "
             "on each tick, by putting {type: solve, guess: 0} in it."
         )
+        if any(edge["port"] in CONTROLS for _, edge in edges):  # which `solve` cannot close
+            hint = "Put a delay in it. To act at the very crossing, use the events of an ode."
     faults.add(place, "", cause, hint)
