@@ -28,6 +28,8 @@ SCRIPTS = {
     "streaming": "Streaming to a file",
     "flux_mapping": "Flux mapping",
     "attitude": "Attitude",
+    "phasemeter": "A block in plain Python",
+    "continuous": "Continuous time",
 }
 HEADINGS = GROUPS | SCRIPTS
 

@@ -133,7 +133,7 @@ class Cluster:
     def collect(self, future: Any) -> list[Outcome]:
         self._futures.remove(future)
         try:
-            outcomes: list[Outcome] | None = future.result()
+            outcomes = self._fetch(future)
         except KilledWorker:
             raise WorkerLost from None
         except RunError:
@@ -143,6 +143,17 @@ class Cluster:
         if outcomes is None:
             raise WorkerLost
         return outcomes
+
+    def _fetch(self, future: Any) -> list[Outcome] | None:
+        """None if the worker went before it handed them over: Dask would wait for another."""
+        seconds = 1
+        while True:
+            with contextlib.suppress(TimeoutError):
+                return future.result(timeout=seconds)
+            if future.status != "finished" or not self.threads():
+                future.cancel()
+                return None
+            seconds *= 2
 
     def close(self) -> None:
         _STARTED_HERE.pop(self._name)
