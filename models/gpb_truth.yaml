@@ -33,9 +33,7 @@ models:
         phase: 180 deg
       velocity: {type: add}
       earth_position: &in_star_frame
-        type: star_frame
-        right_ascension: ${right_ascension}
-        declination: ${declination}
+        {type: star_frame, right_ascension: "${right_ascension}", declination: "${declination}"}
       orbit_position: *in_star_frame
       star_velocity: *in_star_frame
       star_aberration: {type: aberration, exact: "${exact_aberration}"}

@@ -91,6 +91,7 @@ def test_the_loss_of_the_last_worker_is_told(project, expected, monkeypatch):
                 notes.append(message)
                 client.cluster.scale(1)
 
+        warnings.simplefilter("always")  # or no worker would come back
         warnings.showwarning = replace_it
         killer = once_past(0, lambda: client.cluster.scale(0) and time.sleep(0.3))
         found = ib.sweep(project, study="both", client=client, progress=killer)
