@@ -47,7 +47,9 @@ def section(name: str, options: Options) -> str:
         return importlib.import_module(name).section(options)
     printed = output_of([sys.executable, script_of(name)]).strip()
     figures = f"`python benchmarks/{name}.py` prints:\n\n```text\n{printed}\n```"
-    return "\n\n".join([method_of(name), figures, report.conditions(Options(), [])])
+    # A script's method says which time it takes.
+    conditions = report.conditions(Options(), []).replace("Wall time on", "On")
+    return "\n\n".join([method_of(name), figures, conditions])
 
 
 def main() -> int:
